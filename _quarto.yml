@@ -1,0 +1,52 @@
+project:
+  type: website
+  output-dir: _docs
+
+website:
+  title: raw-nbdev
+  page-navigation: true
+  sidebar:
+    style: docked
+    search: true
+    collapse-level: 2
+    contents:
+      - text: Start here
+        href: index.ipynb
+      - section: Lessons
+        contents:
+          - auto: "0[1-9]*.ipynb"
+          - 18_widgets.ipynb
+      - section: How to
+        contents:
+          - howto/folder.ipynb
+          - howto/generator.ipynb
+          - howto/calibrate.ipynb
+          - howto/evaluate.ipynb
+          - howto/scale_out.ipynb
+      - section: Reference
+        contents:
+          - reference/api.ipynb
+          - reference/command_line.ipynb
+          - reference/key_format.ipynb
+          - reference/results.ipynb
+          - reference/model_card.ipynb
+          - reference/security.ipynb
+          - reference/paper.ipynb
+      - section: Inside the package
+        contents:
+          - section: Foundations
+            contents:
+              - auto: "00*.ipynb"
+          - section: The product
+            contents:
+              - auto: "1[0-79]*.ipynb"
+              - auto: "2*.ipynb"
+          - section: Measuring
+            contents:
+              - auto: "measure/*.ipynb"
+
+format:
+  html:
+    theme: cosmo
+    css: styles.css
+    toc: true

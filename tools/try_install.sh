@@ -1,0 +1,31 @@
+#!/usr/bin/env bash
+# Use the wheel in dist/ as a newcomer would: in a clean environment, away from the checkout.
+# Arguments are further requirements, such as torch==2.2.2. NBS limits the notebooks that are run.
+set -euo pipefail
+root=$(cd "$(dirname "$0")/.." && pwd)
+wheel=$(ls "$root"/dist/*.whl)
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+"${PYTHON:-python3}" -m venv "$scratch/env"
+export PATH=$scratch/env/bin:$PATH
+install() { pip install --quiet --disable-pip-version-check "$@"; }
+cd "$scratch"
+
+echo "== The wheel with no extras: the README's example, the demo, and a feature whose extra is missing"
+install "$wheel" "$@"
+pip list --format freeze --disable-pip-version-check | grep -iE '^(torch|torchvision|numpy|scipy|pillow|safetensors)=='
+awk '/^```python/ {inside = 1; next} inside && /^```/ {exit} inside' "$root/README.md" > example.py
+python example.py | grep True
+raw-nbdev demo
+(python -c 'from raw_nbdev.samples import photographs; photographs()' 2>&1 || true) | grep 'pip install "raw-nbdev\['
+
+echo "== The last commit, from a git URL"
+install --force-reinstall --no-deps "git+file://$root"
+(mkdir from-git && cd from-git && raw-nbdev demo)
+
+echo "== Each notebook alone in an empty folder, against the wheel"
+install --force-reinstall --no-deps "$wheel"
+install "$wheel[test]" "$@"
+install --no-deps invisible-watermark
+cd "$root"
+python -m tools.run_notebooks --alone ${NBS:-}
