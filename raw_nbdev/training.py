@@ -55,7 +55,7 @@ def _warm_cosine(used: float) -> float:
     "The share of each learning rate to apply once this share of the budget is used: a short rise, a long fall."
     return min(1, 0.1 + used / 0.03) * (1 + math.cos(math.pi * used)) / 2
 
-# %% ../nbs/04_training.ipynb #dc2ed4eb
+# %% ../nbs/04_training.ipynb #d4f3659e
 @dataclass(frozen=True)
 class Settings:
     "Everything that a recipe may choose about training."
@@ -68,8 +68,8 @@ class Settings:
     clean: bool = True  # Take the loss on the unedited batch too
     negatives: bool = True  # Put the unmarked images in the batch too
     alternate: bool = True  # If False, both modules step from one backward pass
-    watermark_optimiser: Callable[..., Optimizer] | None = partial(SignSGD, lr=0.05)  # None keeps the mark fixed
-    verifier_optimiser: Callable[..., Optimizer] | None = partial(SGD, lr=0.02, momentum=0.9, weight_decay=1e-4)
+    watermark_optimiser: Callable[..., Optimizer] | None = partial(SignSGD, lr=0.03)  # None keeps the mark fixed
+    verifier_optimiser: Callable[..., Optimizer] | None = partial(SGD, lr=0.01, momentum=0.9, weight_decay=1e-4)
     schedule: Callable[[float], float] = _warm_cosine  # Share of the budget used -> share of the learning rate
     mixed_precision: bool = True  # Run the verifier in bfloat16 on hardware that has it
     label_smoothing: float = 0.0  # Move the labels this far towards one half
@@ -94,6 +94,27 @@ def _precision(device: torch.device, settings: Settings) -> AbstractContextManag
         native = device.type == "cpu" and getattr(torch.cpu, "_is_amx_tile_supported", lambda: False)()
     return torch.autocast(device.type, torch.bfloat16) if native and settings.mixed_precision else nullcontext()
 
+# %% ../nbs/04_training.ipynb #a87d6c1f
+@contextmanager
+def _seeded(seed: int | None, device: torch.device | None = None) -> Iterator[None]:
+    "Seed torch for the block, from the operating system if `seed` is None, and restore the caller's state after."
+    if seed is not None:
+        check_number("seed", seed, 0, whole=True)
+    seed = secrets.randbits(63) if seed is None else int(seed) % 2**63
+    on_gpu = device is not None and device.type in ("cuda", "mps")
+    with torch.random.fork_rng([device] if on_gpu else [], device_type=device.type if device and on_gpu else "cuda"):
+        (torch.manual_seed if on_gpu else torch.default_generator.manual_seed)(seed)
+        yield
+
+
+def _edit_alike(augment: Callable[[Tensor], Tensor], batches: list[Tensor]) -> Tensor:
+    "Give each batch the same random edits, and join them."
+    seed, edited = int(torch.randint(2**31, ())), []
+    for batch in batches:
+        with _seeded(seed, batch.device):
+            edited.append(augment(batch))
+    return torch.cat(edited)
+
 # %% ../nbs/04_training.ipynb #125cdeac
 def _contrastive_loss(features: Tensor, labels: Tensor, temperature: float = 0.2) -> Tensor:
     "Low when each feature vector points the same way as the others with its label (Khosla et al., 2020)."
@@ -110,16 +131,19 @@ def _adversarial_view(verifier: Verifier, batch: Tensor, labels: Tensor, distanc
     (gradient,) = torch.autograd.grad(F.binary_cross_entropy_with_logits(verifier(probe), labels), probe)
     return (batch + distance * gradient.sign()).clamp(0, 1)
 
-# %% ../nbs/04_training.ipynb #35dbf1b5
+# %% ../nbs/04_training.ipynb #7dbbec93
 def raw_loss(verifier: Verifier, images: Tensor, marked: Tensor, settings: Settings) -> tuple[Tensor, Tensor]:
     "The paper's loss, summed over the batch and its edited views, and the share of them classified rightly."
-    batch = torch.cat([marked, images]) if settings.negatives else marked
+    halves = [marked, images] if settings.negatives else [marked]
+    batch = torch.cat(halves)
     labels = (torch.arange(len(batch), device=batch.device) < len(marked)).float()
-    views = [batch] * settings.clean + [settings.augment(batch) for _ in range(settings.views)]
+    views = [batch] * settings.clean + [_edit_alike(settings.augment, halves) for _ in range(settings.views)]
     if settings.adversarial:
         views.append(_adversarial_view(verifier, batch, labels, settings.adversarial))
 
     reduced = [verifier.reduce(view) for view in views]
+    if len({view.shape for view in reduced}) == 1:  # One large batch is faster than several small ones
+        reduced = [torch.cat(reduced)]
     with _precision(batch.device, settings):
         if settings.contrastive:
             scores, features = zip(*map(verifier.logit_and_features, reduced), strict=True)
@@ -180,7 +204,7 @@ class History:
             axes.plot(values, linewidth=1)
             axes.set(xlabel="step", ylabel=f"training {name}")
 
-# %% ../nbs/04_training.ipynb #f3e9fafd
+# %% ../nbs/04_training.ipynb #a758d35e
 def _random_crops(source: ImageSource, settings: Settings) -> Tensor:
     "Read one batch: a random square of each of some random images, mirrored half of the time."
     crops = []
@@ -194,18 +218,6 @@ def _random_crops(source: ImageSource, settings: Settings) -> Tensor:
         crop = to_tensor(picture.resize((settings.size, settings.size), Image.Resampling.BICUBIC, box))
         crops.append(crop.flip(-1) if mirror < 0.5 else crop)
     return torch.stack(crops)
-
-
-@contextmanager
-def _seeded(seed: int | None, device: torch.device | None = None) -> Iterator[None]:
-    "Seed torch for the block, from the operating system if `seed` is None, and restore the caller's state after."
-    if seed is not None:
-        check_number("seed", seed, 0, whole=True)
-    seed = secrets.randbits(63) if seed is None else int(seed) % 2**63
-    on_gpu = device is not None and device.type != "cpu"
-    with torch.random.fork_rng([device] if on_gpu else [], device_type=device.type if device and on_gpu else "cuda"):
-        (torch.manual_seed if on_gpu else torch.default_generator.manual_seed)(seed)
-        yield
 
 # %% ../nbs/04_training.ipynb #53e32c86
 @dataclass
