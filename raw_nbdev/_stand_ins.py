@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['StandIn', 'SmallCodec', 'SmallDenoiser', 'train_stand_in', 'cached_stand_in']
 
-# %% ../nbs/17h_stand_ins.ipynb #bbccd0c7
+# %% ../nbs/17h_stand_ins.ipynb #09755da4
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 from torchvision.transforms import RandomCrop
 from torchvision.transforms.functional import pil_to_tensor
-from tqdm.auto import trange
+from tqdm import trange
 
 from ._atomic import write_atomic
 from ._extras import require
