@@ -122,7 +122,7 @@ class AvifEncoder(_SizedEncoder):
             _NCLX.sub(lambda found: nclx[1] + found[2], box) if is_header else box for is_header, box in _boxes(data)
         )
 
-# %% ../nbs/14f_compact.ipynb #71f3a550
+# %% ../nbs/14f_compact.ipynb #d1500ce6
 class HeifEncoder(_SizedEncoder):
     "HEIC and HEIF, with any number of images."
 
@@ -141,6 +141,11 @@ class HeifEncoder(_SizedEncoder):
         primary = next(info for _, info in self.images if info["primary"])
         self.options = {"chroma": primary.get("chroma"), **primary.get("nclx_profile", {})}
         self.lossless = self.options.get("matrix_coefficients") == 0  # Coded as RGB, which is what lossless HEIC does
+
+    def match(self, frames: list[Frame]) -> None:
+        super().match(frames)
+        if self.quality > 90 and len(self._write(frames, 100)) < 0.9 * len(self.data):  # Beyond any lossy setting
+            self.lossless = True
 
     def _write(self, frames: list[Frame], quality: int) -> bytes:
         file, buffer = self.library.HeifFile(), io.BytesIO()

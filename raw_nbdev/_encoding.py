@@ -40,14 +40,14 @@ class BmpEncoder(Encoder):
         stored[..., [self.layout.index(band) for band in frame.mode]] = frame.pixels
         return bytes(output)
 
-# %% ../nbs/14g_encoding.ipynb #4959d107
+# %% ../nbs/14g_encoding.ipynb #559b0440
 _CLEAR = 255
 
 
 def _paletted(frame: Frame) -> tuple[np.ndarray, np.ndarray]:
     "Indices and a palette of 256 colours, whose last means transparent."
     picture = Image.fromarray(frame.rgb())
-    reduced = picture.quantize(_CLEAR, Image.Quantize.MEDIANCUT)
+    reduced = picture.quantize(_CLEAR, Image.Quantize.MAXCOVERAGE, kmeans=picture.width * picture.height // 20)
     if not picture.getcolors(_CLEAR):  # Dithering keeps local averages, which is where the mark is
         reduced = picture.quantize(palette=reduced, dither=Image.Dither.FLOYDSTEINBERG)
     indices, colours = np.array(reduced), np.array(reduced.getpalette(), np.uint8).reshape(-1, 3)[:_CLEAR]

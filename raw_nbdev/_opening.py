@@ -32,7 +32,7 @@ def printable(text: object) -> str:
         for char in str(text)
     )
 
-# %% ../nbs/00aa_opening.ipynb #dc06265b
+# %% ../nbs/00aa_opening.ipynb #2056a400
 Source = str | os.PathLike[str] | bytes
 
 
@@ -42,7 +42,7 @@ class ImageFileError(ValueError):
     def __init__(self, reason: str, source: Source | None = None) -> None:
         self.reason = reason
         named = isinstance(source, str | os.PathLike)
-        super().__init__(printable(f"{source}: {reason}" if named else reason))
+        super().__init__(printable(f"{source!s}: {reason}" if named else reason))
 
 # %% ../nbs/00aa_opening.ipynb #164a7622
 SUFFIXES = {

@@ -47,7 +47,13 @@ def _compress(pixels: np.ndarray, mode: str) -> bytes:
     filtered = (rows - predicted.astype(np.uint8)).reshape(len(rows), -1)
     return zlib.compress(np.pad(filtered, ((0, 0), (1, 0)), constant_values=3).tobytes())
 
-# %% ../nbs/14c_png.ipynb #fb198ea3
+# %% ../nbs/14c_png.ipynb #a77c2eee
+def _overlay(before: np.ndarray, after: np.ndarray) -> np.ndarray | None:
+    "Only the RGBA pixels that changed, which compresses better, if drawing them over `before` gives `after`."
+    changed = (before != after).any(-1)
+    return after * changed[..., None] if (after[changed, 3] == 255).all() else None
+
+# %% ../nbs/14c_png.ipynb #47d3e800
 _COLOUR_TYPES = {"L": 0, "RGB": 2, "LA": 4, "RGBA": 6}
 _PIXEL_CHUNKS = {b"IHDR", b"IDAT", b"fcTL", b"fdAT", b"tRNS", b"IEND", b"iDOT"}
 _DEPTH_CHUNKS = {b"PLTE", b"hIST", b"bKGD", b"sBIT"}  # Wrong once the colour type or depth has changed
@@ -74,9 +80,11 @@ class PngEncoder(Encoder):
             pixels = part = frame.stored()
             if index >= poster:
                 rows, columns = np.s_[0:, 0:] if before is None else changed_box(before, pixels)
-                part, before = pixels[rows, columns], pixels
+                part = pixels[rows, columns]
+                overlay = _overlay(before[rows, columns], part) if before is not None and frame.mode == "RGBA" else None
+                part, before = part if overlay is None else overlay, pixels
                 place = struct.pack(">5I", sequence, part.shape[1], part.shape[0], columns.start, rows.start)
-                yield b"fcTL", place + self.delays[index - poster] + b"\0\0"  # Replace the rectangle, and leave it
+                yield b"fcTL", place + self.delays[index - poster] + bytes([0, overlay is not None])
                 sequence += 1
             if index == 0:
                 yield b"IDAT", _compress(part, frame.mode)
