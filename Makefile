@@ -4,7 +4,7 @@ VENV ?= .venv
 PY = $(VENV)/bin/python
 PIP = $(PY) -m pip install --quiet --disable-pip-version-check
 METADATA = settings.ini setup.py pyproject.toml
-OLDEST = $(shell sed -nE '/^requirements/,/^$$/ s/^ +((torch|numpy|scipy|pillow|safetensors).*)>=/\1~=/p' settings.ini | sed 's/$$/.0/')
+OLDEST = $(shell sed -nE '/^requirements/,/^$$/ s/^ +((torch|numpy|scipy|pillow|opencv|safetensors).*)>=/\1~=/p' settings.ini | sed 's/$$/.0/')
 
 .PHONY: help demo lab test test-all test-install test-oldest lint types export check-export refresh docs dist
 

@@ -14,7 +14,11 @@ website:
         href: index.ipynb
       - section: Lessons
         contents:
-          - auto: "0[1-9]*.ipynb"
+          - auto: "0[1-7]*.ipynb"
+          - section: The deployable recipe
+            contents:
+              - auto: "08*.ipynb"
+          - 09_experiments.ipynb
           - 18_widgets.ipynb
       - section: How to
         contents:
@@ -39,6 +43,7 @@ website:
               - auto: "00*.ipynb"
           - section: The product
             contents:
+              - auto: "09[a-z]*.ipynb"
               - auto: "1[0-79]*.ipynb"
               - auto: "2*.ipynb"
           - section: Measuring

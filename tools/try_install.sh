@@ -13,7 +13,7 @@ cd "$scratch"
 
 echo "== The wheel with no extras: the README's example, the demo, and a feature whose extra is missing"
 install "$wheel" "$@"
-pip list --format freeze --disable-pip-version-check | grep -iE '^(torch|torchvision|numpy|scipy|pillow|safetensors)=='
+pip list --format freeze --disable-pip-version-check | grep -iE '^(torch|torchvision|numpy|scipy|pillow|opencv.*|safetensors)=='
 awk '/^```python/ {inside = 1; next} inside && /^```/ {exit} inside' "$root/README.md" > example.py
 python example.py | grep True
 raw-nbdev demo
