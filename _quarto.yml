@@ -55,3 +55,6 @@ format:
     theme: cosmo
     css: styles.css
     toc: true
+    grid:
+      body-width: 960px
+      margin-width: 200px

@@ -1,5 +1,6 @@
 """Build the site from the notebooks' stored outputs, with Quarto or else smalldocs, and check it."""
 
+import ast
 import re
 import shutil
 import subprocess
@@ -17,6 +18,7 @@ from nbdev.processors import hide_, hide_line, strip_ansi
 from tools.project import ROOT, colab_link, notebooks
 
 NBS, STAGE, SITE = ROOT / "nbs", ROOT / "_proc", ROOT / "_docs"
+IMPORTS = (ast.Import, ast.ImportFrom)
 
 
 def stage(path: Path) -> None:
@@ -34,6 +36,9 @@ def stage(path: Path) -> None:
         if exported and (names := re.findall(r"^(?:def|class) (\w+)", cell.source, re.MULTILINE)):
             # Other pages link to a definition as page.ipynb#code-NAME.
             notebook.cells.append(mk_cell("".join(f"[]{{#code-{name}}}" for name in names), "markdown"))
+        statements = cell.parsed_() if cell.cell_type == "code" else None
+        if statements and not cell.source.startswith("#|") and all(isinstance(s, IMPORTS) for s in statements):
+            cell.source = f"#| code-fold: true\n#| code-summary: Imports\n{cell.source}"
         if cell.source.strip():
             notebook.cells.append(cell)
     (STAGE / name).parent.mkdir(exist_ok=True)
