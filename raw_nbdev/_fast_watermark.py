@@ -20,8 +20,8 @@ from ._keyed_watermark import DITHER, KeyedWatermark, Masks, size_gain
 from ._tile import TILE, working_size
 from ._visibility import YCBCR
 
-# %% ../nbs/09a_fast_embedding.ipynb #4b889dd0
-_YCBCR = YCBCR.numpy()
+# %% ../nbs/09a_fast_embedding.ipynb #f5e6efc3
+_YCBCR, _CEILINGS = YCBCR.numpy(), Masks.CEILINGS.numpy()
 _DETAIL = np.array([[0, -1, 0], [-1, 4, -1], [0, -1, 0]], np.float32) / 4
 
 
@@ -47,7 +47,7 @@ def _pool(pixels: np.ndarray) -> np.ndarray:
         pixels = _resample(pixels, (pixels.shape[0] // 2, pixels.shape[1] // 2))
     return pixels
 
-# %% ../nbs/09a_fast_embedding.ipynb #a39a79d9
+# %% ../nbs/09a_fast_embedding.ipynb #8b31fc5e
 class _Designer:
     "A NumPy copy of a watermark's tiles and weights, which draws its mark at the working size."
 
@@ -60,14 +60,17 @@ class _Designer:
         self.weights = {name: value.numpy().copy() for name, value in watermark.masks.state_dict().items()}
 
     def masks(self, texture: np.ndarray, colours: np.ndarray) -> np.ndarray:
-        planes = np.stack([texture, texture - _detail(texture), *map(_detail, colours), *(colours / 64)])
+        around = texture - _detail(texture)
+        planes = np.stack([texture, around, *map(_detail, colours), *(colours / 64)])
         planes[:5] = np.log(np.abs(planes[:5]) + Masks.FLOOR)
         hidden = self.weights["hidden.weight"] @ planes.reshape(8, -1)
         hidden += self.weights["hidden.bias"][:, None]
         hidden = cv2.threshold(hidden, 0, 0, cv2.THRESH_TOZERO, dst=hidden)[1]
         summary = self.weights["summary.weight"] @ hidden.mean(1) + self.weights["summary.bias"]
         logs = ((self.weights["output.weight"] * (1 + summary)) @ hidden).reshape(2, *texture.shape)
-        return np.exp((logs + self.weights["level"] + Masks.POWER * planes[1]).clip(*Masks.LIMITS))
+        wanted = np.exp(logs + self.weights["level"] + Masks.POWER * planes[1])
+        ceilings = _CEILINGS * np.exp(Masks.RISE * np.log(1 + np.minimum(texture, around)))
+        return np.minimum(wanted, ceilings).clip(*Masks.LIMITS)
 
     def shifted_tiles(self, evidence: np.ndarray) -> np.ndarray:
         padded = _pad(evidence, TILE, cv2.BORDER_CONSTANT)

@@ -43,7 +43,7 @@ def soft_jpeg(images: Tensor, quality: float) -> Tensor:
     chroma = _through_blocks(planes[:, 1:], harshness * (14 + 4 * (order + order[:, None]) ** 2).clamp(max=99))
     return mix(torch.linalg.inv(255 * YCBCR), torch.cat([luma, chroma], 1))
 
-# %% ../nbs/08g_joint_training.ipynb #f56515f0
+# %% ../nbs/08g_joint_training.ipynb #b8e64ce7
 def _uniform(low: float = 0, high: float = 1) -> float:
     return low + (high - low) * float(torch.rand(()))
 
@@ -56,7 +56,7 @@ def _resized(picture: Image.Image, low: float, high: float) -> Image.Image:
 def _compress(picture: Image.Image, stand_in: Tensor) -> tuple[Image.Image, Tensor]:
     quality = like_quality = _uniform(22, 55)
     if _uniform() < 0.3:  # Shrunk first and compressed more gently, as by a web site
-        picture, quality = _resized(picture, 0.55, 1), _uniform(45, 85)
+        picture, quality = _resized(picture, 0.4, 1), _uniform(45, 85)
         like_quality = quality * min(1, picture.width / 640)
     buffer = io.BytesIO()
     if _uniform() < 0.65:

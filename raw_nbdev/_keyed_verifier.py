@@ -38,10 +38,11 @@ class Family:
     geometries: Tensor
     share: float
 
-# %% ../nbs/08f_detection.ipynb #1f43a78f
+# %% ../nbs/08f_detection.ipynb #8523d112
 class KeyedVerifier(Keyed, Verifier):
     "Correlates a learned front end's output with the key's tile, over a search that its p-value pays for."
 
+    period = TILE  # `margin` sees only the folded image, so smoothing may fold its noise too
     template: Tensor
 
     def __init__(self) -> None:
@@ -78,22 +79,31 @@ class KeyedVerifier(Keyed, Verifier):
         grey = fine_spectrum(self.front_end(mix(YCBCR[:1].expand(3, 3), reduced)))
         yield Family(grey, torch.cat([UNEDITED, likely_geometries(grey, 10)]), 0.05)
 
-    def _log_p(self, family: Family) -> float:
-        z = max(float(self._scores(family.spectrum, some).max()) for some in family.geometries.split(24))
-        return log_p_bound(z, len(family.geometries) * TESTS_PER_GEOMETRY / family.share)
-
     def _reduce_one(self, image: Tensor) -> Tensor:
         "`reduce` for one uint8 or float image, in strips, so that a large one is never held as floats."
         size = working_size(*image.shape[-2:])
         strips = image[None].to(self.tone.device).split(max(1, 2**21 // image.shape[-1]), 2)
         return self.resize(torch.cat([self.resize(to_float(one), (one.shape[2], size[1])) for one in strips], 2), size)
 
+    def _search(self, image: Tensor, thorough: bool, enough: float = -math.inf) -> float:
+        "The logarithm of the best family's bound, or of the first that is low `enough`."
+        best = math.inf
+        with torch.no_grad(), torch.autocast("cuda" if self.tone.is_cuda else "cpu", enabled=False):
+            for family in self._families(self._reduce_one(image), thorough):
+                z = max(float(self._scores(family.spectrum, some).max()) for some in family.geometries.split(24))
+                best = min(best, log_p_bound(z, len(family.geometries) * TESTS_PER_GEOMETRY / family.share))
+                if best < enough:
+                    break
+        return best
+
     def test(self, images: Tensor, thorough: bool = False) -> tuple[Tensor, Tensor]:
         "The score is minus the base-10 logarithm of the bound, before that is clipped to make the p-value."
-        with torch.no_grad(), torch.autocast("cpu", enabled=False), torch.autocast("cuda", enabled=False):
-            logs = [min(map(self._log_p, self._families(self._reduce_one(image), thorough))) for image in images]
-        log_p = torch.tensor(logs, dtype=torch.float64)
+        log_p = torch.tensor([self._search(image, thorough) for image in images], dtype=torch.float64)
         return -log_p / math.log(10), log_p.exp().clamp(self.smallest_p_value, 1)
+
+    def holds_mark(self, images: Tensor) -> Tensor:
+        level = math.log(self.false_alarm)
+        return torch.tensor([self._search(image, False, level) < level for image in images])
 
     def logit(self, reduced: Tensor) -> Tensor:
         spectrum = fine_spectrum(self.front_end(reduced), oversample=2)

@@ -39,25 +39,29 @@ def resample(images: Tensor, size: tuple[int, int]) -> Tensor:
         return F.interpolate(images, size, mode="bilinear")
     return _overlaps(size[0], images.shape[-2]).to(images) @ images @ _overlaps(size[1], images.shape[-1]).to(images).T
 
-# %% ../nbs/08c_embedding.ipynb #6774bcfd
+# %% ../nbs/08c_embedding.ipynb #aa537e9d
 class Masks(nn.Module):
     "The amplitude of the mark's two parts in each block, in grey levels."
 
-    FLOOR, POWER, LIMITS = 0.2, 0.35, (-2.0, 1.4)
+    FLOOR, POWER, LIMITS = 0.2, 0.35, (0.1, 6.0)
+    CEILINGS, RISE = torch.tensor([0.55, 1.2])[:, None, None], 0.7  # On a flat area, and their growth with texture
 
     def __init__(self) -> None:
         super().__init__()
         self.hidden, self.summary, self.output = nn.Linear(8, 16), nn.Linear(16, 16), nn.Linear(16, 2, bias=False)
         nn.init.zeros_(self.output.weight)
-        self.level = nn.Parameter(torch.full((2, 1, 1), math.log(0.65)))
+        self.level = nn.Parameter(torch.tensor([0.65, 1.2]).log()[:, None, None])
 
     def forward(self, texture: Tensor, colours: Tensor) -> Tensor:
         "From each block's mean absolute detail and its mean luma and chroma, all in grey levels."
-        activity = (torch.cat([texture, texture - detail(texture), detail(colours).abs()], 1) + self.FLOOR).log()
+        around = texture - detail(texture)
+        activity = (torch.cat([texture, around, detail(colours).abs()], 1) + self.FLOOR).log()
         features = torch.cat([activity, colours / 64], 1)
         hidden = (mix(self.hidden.weight, features) + self.hidden.bias[:, None, None]).relu()
         weights = self.output.weight * (1 + self.summary(hidden.mean((2, 3))))[:, None]
-        return (self.level + self.POWER * activity[:, 1:2] + mix(weights, hidden)).clamp(*self.LIMITS).exp()
+        wanted = (self.level + self.POWER * activity[:, 1:2] + mix(weights, hidden)).exp()
+        ceilings = self.CEILINGS.to(texture.device) * (1 + texture.minimum(around)) ** self.RISE
+        return wanted.minimum(ceilings).clamp(*self.LIMITS)
 
 # %% ../nbs/08c_embedding.ipynb #0725d84b
 def favoured_shift(
@@ -75,10 +79,11 @@ def spread(tiles: Tensor, shifts: Tensor, size: tuple[int, int]) -> Tensor:
     rolled = tiles[:, rows[:, :, None], columns[:, None]].transpose(0, 1)
     return rolled.repeat(1, 1, math.ceil(size[0] / TILE), math.ceil(size[1] / TILE))[..., : size[0], : size[1]]
 
-# %% ../nbs/08c_embedding.ipynb #b63055c2
+# %% ../nbs/08c_embedding.ipynb #61a7a044
 def size_gain(height: int, width: int) -> float:
-    "1 up to 512 × 512 pixels, falling to one half on large images."
-    return min(1.0, max(0.5, (512**2 / (height * width)) ** 0.35))
+    "1 from 300 to 512 pixels a side, rising to 2 on tiny images and falling to one half on large ones."
+    side = math.sqrt(height * width)
+    return min(2.0, 300 / side) if side < 300 else min(1.0, max(0.5, (512 / side) ** 0.7))
 
 # %% ../nbs/08c_embedding.ipynb #7cd51269
 DITHER = torch.tensor([[0, 8, 2, 10], [12, 4, 14, 6], [3, 11, 1, 9], [15, 7, 13, 5]])
@@ -90,7 +95,7 @@ def dither(levels: Tensor) -> Tensor:
     offsets = ((DITHER.to(levels.device) + 0.5) / 16).repeat(height // 4 + 1, width // 4 + 1)
     return (levels + offsets[:height, :width]).clamp_(0, 255).byte()
 
-# %% ../nbs/08c_embedding.ipynb #e6814c87
+# %% ../nbs/08c_embedding.ipynb #997d6c9d
 class KeyedWatermark(Keyed, Watermark):
     "A secret tile in two parts, each with a learned spectrum, colour and mask."
 
@@ -103,7 +108,7 @@ class KeyedWatermark(Keyed, Watermark):
         super().__init__()
         peaks, widths = torch.tensor([[17.0], [5.5]]), torch.tensor([[0.35], [0.5]])
         self.spectrum = nn.Parameter((-((KNOTS / peaks).log() / widths).square() / 2).clamp(min=-3))
-        self.colour = nn.Parameter(torch.tensor([[1.0, 1.0, 1.0], [0.2, -0.45, 1.8]]))
+        self.colour = nn.Parameter(torch.tensor([[1.0, 1.0, 1.0], [0.15, -0.23, 1.0]]))
         self.trim = nn.Parameter(torch.full((2, 1, 1), 0.6))
         self.masks = Masks()
         self.register_buffer("prices", torch.tensor([0.15, 0.1]))
@@ -143,4 +148,5 @@ class KeyedWatermark(Keyed, Watermark):
         return (self.prices * (spent - 1)).sum()
 
     def project(self) -> None:
+        self.colour.detach().div_(self.colour.detach().abs().amax(1, keepdim=True))  # Loudness is the masks' affair
         self.prices = (self.prices * (0.02 * (self.spent - 1).clamp(-1, 1)).exp()).clamp(0.01, 10)

@@ -19,13 +19,13 @@ from ._results import write_results
 from .samples import scenes
 from .training import _seeded, train
 
-# %% ../nbs/measure/default_weights.ipynb #7f5809ea
+# %% ../nbs/measure/default_weights.ipynb #e813611b
 def main(arguments: Sequence[str] | None = None) -> None:
     "Train on a folder and on generated scenes, and write the weights and the loss history."
     parser = argparse.ArgumentParser(description=main.__doc__)
     parser.add_argument("images", type=Path)
     parser.add_argument("--out", type=Path, default=Path("raw_nbdev/default.safetensors"))
-    parser.add_argument("--steps", type=int, default=1500)
+    parser.add_argument("--steps", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--checkpoint", type=Path)
     options = parser.parse_args(arguments)
