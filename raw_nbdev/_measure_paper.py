@@ -48,11 +48,12 @@ def measure_training(images: str, key: str, minutes: float = 10, **options: Any)
     costs = {"seconds": round(seconds), "peak_megabytes": round(_peak_megabytes()), "threads": torch.get_num_threads()}
     write_results("paper_training", rows, images=len(raw._trained_on), seed=0, **costs, **raw.verifier.config())
 
-# %% ../nbs/measure/paper.ipynb #392b8a14
+# %% ../nbs/measure/paper.ipynb #6effc762
 def _squares(images: str, count: int | None) -> tuple[int, Callable[[int], np.ndarray]]:
-    "How many images to use, and a function that reads one at 512×512."
+    "How many images to use, spread evenly over the folder, and a function that reads one at 512×512."
     source = ImageSource(images)
-    return min(count or len(source), len(source)), lambda i: np.array(ImageOps.fit(source.picture(i), (512, 512)))
+    used = min(count or len(source), len(source))
+    return used, lambda index: np.array(ImageOps.fit(source.picture(index * len(source) // used), (512, 512)))
 
 
 def measure_detection(images: str, key: str, count: int | None = None) -> None:

@@ -17,9 +17,11 @@ from torch import Tensor, nn
 from ._extras import MissingExtraError, require
 from ._images import check_number, resize, to_float
 
-# %% ../nbs/03_verifier.ipynb #07268a98
+# %% ../nbs/03_verifier.ipynb #bbe8ab5b
 class Verifier(nn.Module):
     "What every verifier offers: a linear resize to a working size, then a score."
+
+    period: int | None = None  # If set, `margin` depends only on the sum of the period-sized blocks of its input
 
     def working_size(self, height: int, width: int) -> tuple[int, int]:
         "The size at which an image of this size is examined."
