@@ -5,9 +5,9 @@
 # %% auto #0
 __all__ = ['FastKeyedWatermark']
 
-# %% ../nbs/09a_fast_embedding.ipynb #9aea4f0b
+# %% ../nbs/09a_fast_embedding.ipynb #71f92902
 import math
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import cv2
 import numpy as np
@@ -47,14 +47,14 @@ def _pool(pixels: np.ndarray) -> np.ndarray:
         pixels = _resample(pixels, (pixels.shape[0] // 2, pixels.shape[1] // 2))
     return pixels
 
-# %% ../nbs/09a_fast_embedding.ipynb #8b31fc5e
+# %% ../nbs/09a_fast_embedding.ipynb #70219bdb
 class _Designer:
     "A NumPy copy of a watermark's tiles and weights, which draws its mark at the working size."
 
     def __init__(self, watermark: KeyedWatermark) -> None:
         with torch.no_grad():
             tiles, spectra = watermark.tiles()
-        self.tiles = tiles.permute(1, 2, 0).repeat(2, 2, 1).numpy().copy()  # Every roll is a window on this
+        self.tiles, self.peak = tiles.repeat(1, 2, 2).numpy(), float(tiles.abs().max())  # Each roll is a window
         self.spectrum = spectra[0].numpy().conj()
         self.colour = watermark.colour.detach().numpy().copy()
         self.weights = {name: value.numpy().copy() for name, value in watermark.masks.state_dict().items()}
@@ -63,7 +63,8 @@ class _Designer:
         around = texture - _detail(texture)
         planes = np.stack([texture, around, *map(_detail, colours), *(colours / 64)])
         planes[:5] = np.log(np.abs(planes[:5]) + Masks.FLOOR)
-        hidden = self.weights["hidden.weight"] @ planes.reshape(8, -1)
+        # In four pieces, each too small for BLAS to wake its threads, which would then compete with OpenCV's
+        hidden = (self.weights["hidden.weight"].reshape(4, 4, 8) @ planes.reshape(8, -1)).reshape(16, -1)
         hidden += self.weights["hidden.bias"][:, None]
         hidden = cv2.threshold(hidden, 0, 0, cv2.THRESH_TOZERO, dst=hidden)[1]
         summary = self.weights["summary.weight"] @ hidden.mean(1) + self.weights["summary.bias"]
@@ -76,9 +77,9 @@ class _Designer:
         padded = _pad(evidence, TILE, cv2.BORDER_CONSTANT)
         folded = padded.reshape(-1, TILE, padded.shape[1]).sum(0).reshape(TILE, -1, TILE).sum(1)
         row, column = divmod(int(fft.irfft2(fft.rfft2(folded) * self.spectrum).argmax()), TILE)
-        return self.tiles[TILE - row : 2 * TILE - row, TILE - column : 2 * TILE - column]
+        return self.tiles[:, TILE - row : 2 * TILE - row, TILE - column : 2 * TILE - column]
 
-    def parts(self, pixels: np.ndarray) -> tuple[np.ndarray, float]:
+    def parts(self, pixels: np.ndarray) -> tuple[list[np.ndarray], float]:
         "The mark's two parts for an `(H, W, 3)` uint8 image, and a bound on the change in any channel."
         size = working_size(pixels.shape[0], pixels.shape[1])
         small = _resample(pixels, size)
@@ -87,36 +88,31 @@ class _Designer:
         colours = (_YCBCR @ _pool(small).reshape(-1, 3).T.astype(np.float32)).reshape(3, *texture.shape)
         masks = self.masks(texture, colours)
         tiles = self.shifted_tiles(fine * _resample(masks[0] / (texture + 1), size))
-        parts = _resample(cv2.merge(list(masks)), size)
-        parts *= cv2.repeat(tiles, math.ceil(size[0] / TILE), math.ceil(size[1] / TILE))[: size[0], : size[1]]
+        parts = [_resample(mask, size) for mask in masks]
+        for part, tile in zip(parts, tiles, strict=True):
+            part *= cv2.repeat(tile, math.ceil(size[0] / TILE), math.ceil(size[1] / TILE))[: size[0], : size[1]]
         return parts, float((masks.max((1, 2)) @ np.abs(self.colour)).max()) * self.peak
 
-    @cached_property
-    def peak(self) -> float:
-        return float(np.abs(self.tiles).max())
-
-# %% ../nbs/09a_fast_embedding.ipynb #5901d7ba
+# %% ../nbs/09a_fast_embedding.ipynb #33773dc5
 @lru_cache(maxsize=8)
 def _dither_rows(width: int, units: int) -> np.ndarray:
     pattern = (DITHER.numpy() * units // 16).astype(np.uint8)
     return np.tile(pattern, (32, width // 4 + 1))[:, :width, None].repeat(3, 2)
 
 
-def _add_to_bytes(pixels: np.ndarray, parts: np.ndarray, colour: np.ndarray, peak: float) -> np.ndarray:
+def _add_to_bytes(pixels: np.ndarray, parts: list[np.ndarray], colour: np.ndarray, peak: float) -> np.ndarray:
     units = 2 ** int(np.log2(min(max(120 / (peak + 1e-9), 1), 8)))
-    small = (parts.reshape(-1, 2) @ (units * colour)).reshape(*parts.shape[:2], 3)
-    if peak > 120:
-        small = small.clip(-120, 120)
-    mark, rows = _resample(cv2.convertScaleAbs(small, beta=128), pixels.shape), _dither_rows(pixels.shape[1], units)
+    planes = [cv2.addWeighted(parts[0], a, parts[1], b, 128, dtype=cv2.CV_8U) for a, b in (units * colour.T).tolist()]
+    mark, rows = _resample(cv2.merge(planes), pixels.shape), _dither_rows(pixels.shape[1], units)
     for top in range(0, len(mark), len(rows)):
         mark[top : top + len(rows)] += rows[: len(mark) - top]
     return cv2.addWeighted(pixels, 1, mark, 1 / units, -(128 + (units - 1) / 2) / units, dst=mark)
 
 
-def _add_to_floats(image: Tensor, parts: np.ndarray, colour: np.ndarray) -> Tensor:
+def _add_to_floats(image: Tensor, parts: list[np.ndarray], colour: np.ndarray) -> Tensor:
     marked = torch.empty_like(image)
-    for channel in range(3):  # One at a time, to spare memory
-        mark = torch.from_numpy(_resample(parts @ (colour[:, channel] / 255), tuple(image.shape[1:])))
+    for channel, (a, b) in enumerate((colour.T / 255).tolist()):  # One at a time, to spare memory
+        mark = torch.from_numpy(_resample(a * parts[0] + b * parts[1], tuple(image.shape[1:])))
         marked[channel] = mark.add_(image[channel]).clamp_(0, 1)
     return marked
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['TESTS_PER_GEOMETRY', 'UNEDITED', 'CROPS', 'FRAMES', 'TRAINING_SIDES', 'Family', 'KeyedVerifier', 'pair']
 
-# %% ../nbs/08f_detection.ipynb #6f01cf33
+# %% ../nbs/08f_detection.ipynb #0437602e
 import math
 import secrets
 from collections.abc import Iterator
@@ -13,6 +13,7 @@ from dataclasses import dataclass
 
 import torch
 from torch import Tensor, nn
+from torch.nn import functional as F
 
 from ._front_end import FrontEnd
 from ._images import to_float
@@ -38,7 +39,7 @@ class Family:
     geometries: Tensor
     share: float
 
-# %% ../nbs/08f_detection.ipynb #8523d112
+# %% ../nbs/08f_detection.ipynb #23bf9058
 class KeyedVerifier(Keyed, Verifier):
     "Correlates a learned front end's output with the key's tile, over a search that its p-value pays for."
 
@@ -62,6 +63,9 @@ class KeyedVerifier(Keyed, Verifier):
 
     def working_size(self, height: int, width: int) -> tuple[int, int]:
         return working_size(height, width)
+
+    def resize(self, images: Tensor, size: tuple[int, int]) -> Tensor:
+        return F.interpolate(images, size, mode="bilinear", antialias=True)
 
     def _scores(self, spectrum: Tensor, geometries: Tensor) -> Tensor:
         "The best z at each geometry, as `(B, G)`."

@@ -19,7 +19,7 @@ from ._results import write_results
 from .samples import scenes
 from .training import _seeded, train
 
-# %% ../nbs/measure/default_weights.ipynb #e813611b
+# %% ../nbs/measure/default_weights.ipynb #9f9a861f
 def main(arguments: Sequence[str] | None = None) -> None:
     "Train on a folder and on generated scenes, and write the weights and the loss history."
     parser = argparse.ArgumentParser(description=main.__doc__)
@@ -40,6 +40,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     )
     if history.interrupted:
         raise SystemExit("Interrupted: the weights were left as they were.")
+    watermark.colour.detach().mul_(0.95)
     verifier.match(watermark)
     write_atomic(options.out, weights_to_bytes(watermark, verifier))
     blocks = [history.loss[start : start + 50] for start in range(0, history.steps, 50)]
