@@ -9,7 +9,7 @@ OLDEST = $(shell sed -nE '/^requirements/,/^$$/ s/^ +((torch|numpy|scipy|pillow|
 .PHONY: help demo lab test test-all test-install test-oldest lint types export check-export refresh docs dist
 
 help: ## List these targets
-	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-14s %s\n", $$1, $$2}' Makefile
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-21s %s\n", $$1, $$2}' Makefile
 
 $(PY):
 	$(PYTHON) -m venv $(VENV)
@@ -28,6 +28,12 @@ $(VENV)/.dev: $(METADATA) | $(PY)
 	$(PIP) --no-deps invisible-watermark
 	@touch $@ $(VENV)/.base $(VENV)/.lab
 
+# CompressAI asks for an old NumPy, but runs on the current one.
+$(VENV)/.all: $(VENV)/.dev
+	$(PIP) -e ".[diffusers,quality,ray]" einops pytorch-msssim torch-geometric
+	$(PIP) --no-deps compressai
+	@touch $@
+
 demo: $(VENV)/.base ## Mark an image, edit it and find the mark again
 	$(VENV)/bin/raw-nbdev demo
 
@@ -37,8 +43,7 @@ lab: $(VENV)/.lab ## Open the first lesson in JupyterLab
 test: $(VENV)/.dev ## Run every notebook, or those in NBS, in a fresh kernel
 	$(PY) -m tools.run_notebooks $(NBS)
 
-test-all: $(VENV)/.dev ## The same with the slow cells, which need the network, Chromium and every extra
-	$(PIP) -e ".[diffusers,ray]"
+test-all: $(VENV)/.all ## The same with the slow cells, which need the network, Chromium and every extra
 	$(PY) -m tools.run_notebooks --slow $(NBS)
 
 test-install: dist ## Try the wheel in a clean environment; PINS="torch==2.2.2 ..." chooses versions
@@ -72,3 +77,48 @@ dist: $(VENV)/.dev ## Build the wheel and the sdist in dist/ and check them
 	$(PY) -m build --quiet
 	$(PY) -m twine check --strict dist/*
 	$(PY) -m tools.check_dist dist/*
+
+# Measuring: IMAGES is a folder laid out as data/README.md says. Keys and resumable progress are kept in .results/.
+.PHONY: weights results results-default results-paper results-certificates results-files results-experiments
+.NOTPARALLEL:
+FOLDER = "$(or $(IMAGES),$(error Name a folder of images: make $@ IMAGES=folder))"
+MEASURE = $(PY) -m raw_nbdev._measure_
+CERTIFY = $(MEASURE)certificates
+CALIBRATED_KEY = .results/calibrated.safetensors
+PAPER_KEY = .results/paper_recipe.safetensors
+DEFAULT_KEY = .results/default_recipe.safetensors
+
+$(PAPER_KEY): | $(VENV)/.dev
+	mkdir -p .results
+	$(MEASURE)paper train $(FOLDER)/ai/train --key $@
+
+$(DEFAULT_KEY): | $(VENV)/.dev
+	mkdir -p .results
+	$(VENV)/bin/raw-nbdev new-key $@
+
+weights: $(VENV)/.base ## Train the verifier that ships, on every image in IMAGES
+	$(PY) -m raw_nbdev._train_default $(FOLDER)
+
+results: results-default results-paper results-certificates results-files results-experiments ## All five parts below
+
+results-default: $(VENV)/.dev ## The default recipe; needs butteraugli_main (Debian: libjxl-devtools)
+	$(MEASURE)default $(FOLDER)/ai/test
+
+results-paper: $(PAPER_KEY) ## The paper recipe after ten minutes of training
+	$(MEASURE)paper detect $(FOLDER)/ai/test --key $(PAPER_KEY) --count 300
+	$(MEASURE)paper speed $(FOLDER)/ai/test --key $(PAPER_KEY)
+
+results-certificates: $(PAPER_KEY) $(DEFAULT_KEY) ## Miss rates, radii, and the attack on a certificate
+	$(CERTIFY) radius $(DEFAULT_KEY) $(FOLDER)/ai/train --count 67 --unmarked 12 --samples 256 --sigma 0.1 0.2 0.3 0.4 0.5 0.7
+	$(CERTIFY) calibrate $(DEFAULT_KEY) $(FOLDER)/ai/calibrate --count 300 --gamma 0.25 --out $(CALIBRATED_KEY)
+	$(CERTIFY) attack $(CALIBRATED_KEY) $(FOLDER)/ai/test --count 200 --attacked 40 --multiples 4 7 12
+	$(CERTIFY) calibrate $(DEFAULT_KEY) $(FOLDER)/ai/calibrate --count 300 --gamma 1 --out $(CALIBRATED_KEY)
+	$(CERTIFY) attack $(CALIBRATED_KEY) $(FOLDER)/ai/test --count 200 --attacked 40 --multiples 1.75 2.5 3.5
+	$(CERTIFY) levels $(DEFAULT_KEY) $(FOLDER)/ai/calibrate $(FOLDER)/ai/test --samples 32 --unmarked 300
+	$(CERTIFY) levels $(PAPER_KEY) $(FOLDER)/ai/calibrate $(FOLDER)/ai/test --samples 16 --unmarked 150
+
+results-files: $(VENV)/.dev ## The time and memory of marking folders
+	$(MEASURE)files $(FOLDER)/ai/test
+
+results-experiments: $(VENV)/.all ## The paper's tables; PARTS picks some, OPTIONS="--scale paper" is for a GPU
+	$(MEASURE)experiments $(PARTS) --train $(FOLDER)/ai/train --test $(FOLDER)/ai/test --photographs $(FOLDER)/open $(OPTIONS)
