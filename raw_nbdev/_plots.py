@@ -28,7 +28,7 @@ def amplify(original: Any, marked: Any, gain: float = 10) -> Tensor:
     "The difference between two images, multiplied by `gain` and shown around mid-grey."
     return (0.5 + gain * (to_tensor(marked) - to_tensor(original))).clamp(0, 1)
 
-# %% ../nbs/00d_plots.ipynb #1eb1a16b
+# %% ../nbs/00d_plots.ipynb #7c988445
 def show_images(
     images: Sequence[Any] | Tensor,  # Images of any kind; a 2-D array or tensor is drawn as a heat map
     titles: Sequence[str] | None = None,
@@ -54,6 +54,6 @@ def show_images(
         axes.set_title(titles[index] if titles else "", fontsize=10, parse_math=False)
         axes.set_axis_off()
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="jpeg", pil_kwargs={"quality": 85, "subsampling": 0})
+    figure.savefig(buffer, format="jpeg", pil_kwargs={"quality": 82, "optimize": True})
     notebook = require("IPython.display", "lessons")
     notebook.display(notebook.Image(buffer.getvalue(), format="jpeg"))
