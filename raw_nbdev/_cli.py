@@ -111,7 +111,7 @@ def _file_options(add: Callable[..., Any]) -> None:
     add("--max-megapixels", dest="max_pixels", type=_megapixels, default="250", metavar="M", help=limit)
     _device_option(add)
 
-# %% ../nbs/20_cli.ipynb #865c57d4
+# %% ../nbs/20_cli.ipynb #f3350bc5
 def _add_key_commands(commands: Any) -> None:
     add = _command(commands, "demo", _demo, "Mark an image, edit it and find the mark again.")
     add("--image", metavar="FILE", help="your own image (default: a generated one)")
@@ -130,7 +130,9 @@ def _add_key_commands(commands: Any) -> None:
     add("--minutes", type=float, metavar="M", help="time to train for (default: 10, unless --steps is given)")
     add("--steps", type=int, metavar="N", help="stop after this many steps")
     add("--network", help="the paper recipe's verifier: resnet18 (default), or small, which needs no download")
-    add("--size", type=int, metavar="PIXELS", help="side of the training crops")
+    add(
+        "--size", type=int, metavar="PIXELS", help="the side at which to train (paper recipe: 128, or 512 as published)"
+    )
     add("--seed", type=int, help="repeat a run; keep it as secret as the key")
     add("--checkpoint", metavar="FILE", help="save progress here, and resume from it")
     add("--overwrite", "--force", action="store_true", help="replace an existing key, and lose its marks")

@@ -5,9 +5,10 @@
 # %% auto #0
 __all__ = ['demo_command']
 
-# %% ../nbs/19_demo.ipynb #ba145726
+# %% ../nbs/19_demo.ipynb #d7a1feaf
 import io
 import os
+from collections.abc import Callable
 
 import torch
 from PIL import Image, ImageDraw, ImageFont, ImageOps
@@ -54,7 +55,7 @@ def _save(sheet: Image.Image, out: str | None) -> str:
         raise ValueError(f"Cannot save {name!r}: {error.strerror}. Choose another name with --out.") from error
     return name
 
-# %% ../nbs/19_demo.ipynb #af3813e1
+# %% ../nbs/19_demo.ipynb #9a0d9a16
 def demo_command(
     image: str | None = None, key: str | None = None, out: str | None = None, device: str | None = None
 ) -> int:
@@ -67,7 +68,8 @@ def demo_command(
     print(f"{'edit':16}{'marked image':28}unmarked control")
 
     panels = []
-    for name, edit in {"none": torch.clone, **PAPER_ATTACKS}.items():
+    edits: dict[str, Callable[..., torch.Tensor]] = {"none": torch.clone, **PAPER_ATTACKS}
+    for name, edit in edits.items():
         edited = []
         for picture in marked, original:
             with _seeded(0):  # The control gets the very same edit

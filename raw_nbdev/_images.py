@@ -6,12 +6,12 @@
 __all__ = ['check_number', 'resolve_device', 'to_float', 'to_uint8', 'resize', 'as_batch', 'is_batch', 'restore', 'to_tensor',
            'to_pil', 'fingerprint', 'ImageSource']
 
-# %% ../nbs/00b_images.ipynb #9583c64a
+# %% ../nbs/00b_images.ipynb #ec1c1b9a
 import hashlib
 import math
 import numbers
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -42,10 +42,14 @@ def check_number(
         limits = f"{'above' if above else 'at least'} {low:g}" + (f" and at most {high:g}" if high < math.inf else "")
         raise ValueError(f"{name} must be a {'whole' if whole else 'finite'} number, {limits}; got {value!r:.40}.")
 
-# %% ../nbs/00b_images.ipynb #5ddc9e99
+# %% ../nbs/00b_images.ipynb #e43e916b
 def resolve_device(device: str | torch.device | None = None) -> torch.device:
     "The device asked for, if it works here; by default the best one present."
-    present = {"cuda": torch.cuda.is_available, "mps": torch.backends.mps.is_available, "cpu": lambda: True}
+    present: dict[str, Callable[[], bool]] = {
+        "cuda": torch.cuda.is_available,
+        "mps": torch.backends.mps.is_available,
+        "cpu": lambda: True,
+    }
     if device is None:
         return torch.device(next(name for name, available in present.items() if available()))
     try:
