@@ -5,14 +5,13 @@
 # %% auto #0
 __all__ = ['FastKeyedWatermark']
 
-# %% ../nbs/09a_fast_embedding.ipynb #71f92902
+# %% ../nbs/09a_fast_embedding.ipynb #31a12a1a
 import math
 from functools import lru_cache
 
 import cv2
 import numpy as np
 import torch
-from scipy import fft
 from torch import Tensor
 
 from ._images import to_uint8
@@ -47,7 +46,7 @@ def _pool(pixels: np.ndarray) -> np.ndarray:
         pixels = _resample(pixels, (pixels.shape[0] // 2, pixels.shape[1] // 2))
     return pixels
 
-# %% ../nbs/09a_fast_embedding.ipynb #70219bdb
+# %% ../nbs/09a_fast_embedding.ipynb #9dd891a5
 class _Designer:
     "A NumPy copy of a watermark's tiles and weights, which draws its mark at the working size."
 
@@ -55,19 +54,22 @@ class _Designer:
         with torch.no_grad():
             tiles, spectra = watermark.tiles()
         self.tiles, self.peak = tiles.repeat(1, 2, 2).numpy(), float(tiles.abs().max())  # Each roll is a window
-        self.spectrum = spectra[0].numpy().conj()
+        self.spectrum = cv2.dft(torch.fft.irfft2(spectra[0]).numpy())
         self.colour = watermark.colour.detach().numpy().copy()
         self.weights = {name: value.numpy().copy() for name, value in watermark.masks.state_dict().items()}
+        # In four pieces, each too small for BLAS to wake its threads, which would then compete with OpenCV's
+        self.hidden = np.column_stack([self.weights["hidden.weight"], self.weights["hidden.bias"]]).reshape(4, 4, 9)
 
     def masks(self, texture: np.ndarray, colours: np.ndarray) -> np.ndarray:
-        around = texture - _detail(texture)
-        planes = np.stack([texture, around, *map(_detail, colours), *(colours / 64)])
-        planes[:5] = np.log(np.abs(planes[:5]) + Masks.FLOOR)
-        # In four pieces, each too small for BLAS to wake its threads, which would then compete with OpenCV's
-        hidden = (self.weights["hidden.weight"].reshape(4, 4, 8) @ planes.reshape(8, -1)).reshape(16, -1)
-        hidden += self.weights["hidden.bias"][:, None]
-        hidden = cv2.threshold(hidden, 0, 0, cv2.THRESH_TOZERO, dst=hidden)[1]
-        summary = self.weights["summary.weight"] @ hidden.mean(1) + self.weights["summary.bias"]
+        planes = np.ones((9, *texture.shape), np.float32)  # The last stays one, and carries the bias
+        planes[0], planes[5:8] = texture, colours * (1 / 64)
+        planes[1] = around = texture - _detail(texture)
+        planes[2:5] = [np.abs(_detail(plane)) for plane in colours]
+        np.log(planes[:5] + Masks.FLOOR, out=planes[:5])
+        hidden = (self.hidden @ planes.reshape(9, -1)).reshape(16, -1)
+        cv2.threshold(hidden, 0, 0, cv2.THRESH_TOZERO, dst=hidden)
+        means = np.einsum("ij->i", hidden) / texture.size
+        summary = self.weights["summary.weight"] @ means + self.weights["summary.bias"]
         logs = ((self.weights["output.weight"] * (1 + summary)) @ hidden).reshape(2, *texture.shape)
         wanted = np.exp(logs + self.weights["level"] + Masks.POWER * planes[1])
         ceilings = _CEILINGS * np.exp(Masks.RISE * np.log(1 + np.minimum(texture, around)))
@@ -76,7 +78,8 @@ class _Designer:
     def shifted_tiles(self, evidence: np.ndarray) -> np.ndarray:
         padded = _pad(evidence, TILE, cv2.BORDER_CONSTANT)
         folded = padded.reshape(-1, TILE, padded.shape[1]).sum(0).reshape(TILE, -1, TILE).sum(1)
-        row, column = divmod(int(fft.irfft2(fft.rfft2(folded) * self.spectrum).argmax()), TILE)
+        product = cv2.mulSpectrums(cv2.dft(folded), self.spectrum, 0, conjB=True)
+        row, column = divmod(int(cv2.idft(product, flags=cv2.DFT_REAL_OUTPUT).argmax()), TILE)
         return self.tiles[:, TILE - row : 2 * TILE - row, TILE - column : 2 * TILE - column]
 
     def parts(self, pixels: np.ndarray) -> tuple[list[np.ndarray], float]:
@@ -90,20 +93,31 @@ class _Designer:
         tiles = self.shifted_tiles(fine * _resample(masks[0] / (texture + 1), size))
         parts = [_resample(mask, size) for mask in masks]
         for part, tile in zip(parts, tiles, strict=True):
-            part *= cv2.repeat(tile, math.ceil(size[0] / TILE), math.ceil(size[1] / TILE))[: size[0], : size[1]]
-        return parts, float((masks.max((1, 2)) @ np.abs(self.colour)).max()) * self.peak
+            strip = cv2.repeat(tile, 1, math.ceil(size[1] / TILE))[:, : size[1]]
+            for top in range(0, size[0], TILE):
+                part[top : top + TILE] *= strip[: size[0] - top]
+        return parts, float((masks.reshape(2, -1).max(1) @ np.abs(self.colour)).max()) * self.peak
 
-# %% ../nbs/09a_fast_embedding.ipynb #33773dc5
+# %% ../nbs/09a_fast_embedding.ipynb #632ebc92
 @lru_cache(maxsize=8)
 def _dither_rows(width: int, units: int) -> np.ndarray:
     pattern = (DITHER.numpy() * units // 16).astype(np.uint8)
     return np.tile(pattern, (32, width // 4 + 1))[:, :width, None].repeat(3, 2)
 
 
+def _enlarge(mark: np.ndarray, height: int, width: int) -> np.ndarray:
+    "`_resample` for uint8. From OpenCV 4.11, a warp does the same interpolation twice as fast."
+    if height <= len(mark) or max(height, width) > 32_000:
+        return _resample(mark, (height, width))
+    x, y = mark.shape[1] / width, mark.shape[0] / height
+    matrix, flags = np.array([[x, 0, (x - 1) / 2], [0, y, (y - 1) / 2]]), cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+    return cv2.warpAffine(mark, matrix, (width, height), flags=flags, borderMode=cv2.BORDER_REPLICATE)
+
+
 def _add_to_bytes(pixels: np.ndarray, parts: list[np.ndarray], colour: np.ndarray, peak: float) -> np.ndarray:
     units = 2 ** int(np.log2(min(max(120 / (peak + 1e-9), 1), 8)))
     planes = [cv2.addWeighted(parts[0], a, parts[1], b, 128, dtype=cv2.CV_8U) for a, b in (units * colour.T).tolist()]
-    mark, rows = _resample(cv2.merge(planes), pixels.shape), _dither_rows(pixels.shape[1], units)
+    mark, rows = _enlarge(cv2.merge(planes), *pixels.shape[:2]), _dither_rows(pixels.shape[1], units)
     for top in range(0, len(mark), len(rows)):
         mark[top : top + len(rows)] += rows[: len(mark) - top]
     return cv2.addWeighted(pixels, 1, mark, 1 / units, -(128 + (units - 1) / 2) / units, dst=mark)

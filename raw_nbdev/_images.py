@@ -72,15 +72,15 @@ def to_uint8(images: Tensor) -> Tensor:
     "Pixels rounded to the 256 levels that a file holds."
     return images if images.dtype == torch.uint8 else (images.float() * 255).round_().clamp_(0, 255).byte()
 
-# %% ../nbs/00b_images.ipynb #a40359b4
-def resize(images: Tensor, size: Sequence[int]) -> Tensor:
-    "A differentiable bicubic resize of a float batch. It is linear, treats each channel alone, and does not clip."
+# %% ../nbs/00b_images.ipynb #a3000d56
+def resize(images: Tensor, size: Sequence[int], mode: str = "bicubic") -> Tensor:
+    "A differentiable resize of a float batch. It is linear, treats each channel alone, and does not clip."
     if images.shape[-2:] == tuple(size):
         return images
     device = images.device
     if device.type == "mps":  # Not every torch has this operation and its gradient there
         images = images.cpu()
-    return F.interpolate(images, tuple(size), mode="bicubic", antialias=True).to(device)
+    return F.interpolate(images, tuple(size), mode=mode, antialias=True).to(device)
 
 # %% ../nbs/00b_images.ipynb #363e668a
 def _share(array: np.ndarray) -> Tensor:

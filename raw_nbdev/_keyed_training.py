@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['SETTINGS', 'ADAPTING', 'soft_jpeg', 'everyday_edit', 'weights_to_bytes', 'load_shipped']
 
-# %% ../nbs/08g_joint_training.ipynb #fc24e3ca
+# %% ../nbs/08g_joint_training.ipynb #e7057720
 import io
 from dataclasses import replace
 from functools import partial
@@ -18,7 +18,7 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from ._front_end import cosines
-from ._images import to_pil, to_tensor
+from ._images import resize, to_pil, to_tensor
 from ._keyed_verifier import TRAINING_SIDES, KeyedVerifier
 from ._keyed_watermark import KeyedWatermark, dither, resample
 from ._tile import SIDE
@@ -86,7 +86,7 @@ def _reframe(view: Tensor) -> Tensor:
     framed = F.pad(view, (left, extra - left, top, extra - top), value=_uniform())
     return F.interpolate(framed, (SIDE, SIDE), mode="bicubic").clamp(0, 1)
 
-# %% ../nbs/08g_joint_training.ipynb #2ce6d511
+# %% ../nbs/08g_joint_training.ipynb #950a7e19
 def _edit_one(image: Tensor) -> Tensor:
     picture, stand_in = to_pil(dither(255 * image.detach())), resample(image, (SIDE, SIDE))
     compressed = _uniform() < 0.62
@@ -96,7 +96,7 @@ def _edit_one(image: Tensor) -> Tensor:
     if _uniform() < 0.15:
         factor = _uniform(0.4, 1.6)
         picture, stand_in = ImageEnhance.Brightness(picture).enhance(factor), (factor * stand_in).clamp(max=1)
-    real = F.interpolate(to_tensor(picture)[None], (SIDE, SIDE), mode="bilinear", antialias=True)
+    real = resize(to_tensor(picture)[None], (SIDE, SIDE), "bilinear")
     view = real.to(image.device) + (stand_in - stand_in.detach())
     view = view.roll(torch.randint(8, (2,)).tolist(), (2, 3))  # So that nothing relies on where JPEG's blocks fall
     return _reframe(view) if _uniform() < (0.15 if compressed else 0.5) else view

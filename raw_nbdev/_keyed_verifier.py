@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['TESTS_PER_GEOMETRY', 'UNEDITED', 'CROPS', 'FRAMES', 'TRAINING_SIDES', 'Family', 'KeyedVerifier', 'pair']
 
-# %% ../nbs/08f_detection.ipynb #0437602e
+# %% ../nbs/08f_detection.ipynb #b57f1918
 import math
 import secrets
 from collections.abc import Iterator
@@ -13,12 +13,11 @@ from dataclasses import dataclass
 
 import torch
 from torch import Tensor, nn
-from torch.nn import functional as F
 
 from ._front_end import FrontEnd
-from ._images import to_float
+from ._images import resize, to_float
 from ._keyed_watermark import KeyedWatermark
-from ._search import fine_spectrum, likely_geometries, read_lattice, zooms
+from ._search import best_scores, fine_spectrum, likely_geometries, read_lattice, zooms
 from ._tile import KNOTS, RADIUS, TILE, Keyed, correlate, fold, log_p_bound, profile, working_size
 from ._visibility import YCBCR, mix
 from .verifier import Verifier
@@ -39,7 +38,7 @@ class Family:
     geometries: Tensor
     share: float
 
-# %% ../nbs/08f_detection.ipynb #23bf9058
+# %% ../nbs/08f_detection.ipynb #6e583380
 class KeyedVerifier(Keyed, Verifier):
     "Correlates a learned front end's output with the key's tile, over a search that its p-value pays for."
 
@@ -65,12 +64,11 @@ class KeyedVerifier(Keyed, Verifier):
         return working_size(height, width)
 
     def resize(self, images: Tensor, size: tuple[int, int]) -> Tensor:
-        return F.interpolate(images, size, mode="bilinear", antialias=True)
+        return resize(images, size, "bilinear")
 
     def _scores(self, spectrum: Tensor, geometries: Tensor) -> Tensor:
         "The best z at each geometry, as `(B, G)`."
-        z = correlate(read_lattice(spectrum, geometries) * profile(self.tone), self.spectra).flatten(2)
-        return torch.maximum(z.amax(2), -z.amin(2))
+        return best_scores(read_lattice(spectrum, geometries) * profile(self.tone), self.spectra)
 
     def _families(self, reduced: Tensor, thorough: bool) -> Iterator[Family]:
         spectrum = fine_spectrum(self.front_end(reduced))
@@ -94,7 +92,7 @@ class KeyedVerifier(Keyed, Verifier):
         best = math.inf
         with torch.no_grad(), torch.autocast("cuda" if self.tone.is_cuda else "cpu", enabled=False):
             for family in self._families(self._reduce_one(image), thorough):
-                z = max(float(self._scores(family.spectrum, some).max()) for some in family.geometries.split(24))
+                z = max(float(self._scores(family.spectrum, some).max()) for some in family.geometries.split(28))
                 best = min(best, log_p_bound(z, len(family.geometries) * TESTS_PER_GEOMETRY / family.share))
                 if best < enough:
                     break
