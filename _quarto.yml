@@ -55,6 +55,3 @@ format:
     theme: cosmo
     css: styles.css
     toc: true
-    grid:
-      body-width: 960px
-      margin-width: 200px

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['explore_strength', 'explore_edits', 'explore_threshold']
 
-# %% ../nbs/18_widgets.ipynb #56724c3d
+# %% ../nbs/18_widgets.ipynb #78b2ba31
 import io
 from collections.abc import Callable
 from typing import Any
@@ -25,13 +25,14 @@ from .metrics import psnr
 from .samples import photographs, scene
 from .training import _seeded
 
-# %% ../nbs/18_widgets.ipynb #fc472fb8
+# %% ../nbs/18_widgets.ipynb #67d0bc83
 def _widgets() -> Any:
     return require("ipywidgets", "lessons")
 
 
 def _slider(label: str, value: float, low: float, high: float, step: float) -> Any:
-    options = {"min": low, "max": high, "step": step, "continuous_update": False, "readout_format": "~g"}
+    decimals = len(f"{step:g}".partition(".")[2])
+    options = {"min": low, "max": high, "step": step, "continuous_update": False, "readout_format": f".{decimals}f"}
     return _widgets().FloatSlider(value, description=label, **options)
 
 

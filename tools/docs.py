@@ -37,9 +37,9 @@ def stage(path: Path) -> None:
             # Other pages link to a definition as page.ipynb#code-NAME.
             notebook.cells.append(mk_cell("".join(f"[]{{#code-{name}}}" for name in names), "markdown"))
         statements = cell.parsed_() if cell.cell_type == "code" else None
-        if statements and not cell.source.startswith("#|") and all(isinstance(s, IMPORTS) for s in statements):
+        if statements and "code-fold" not in cell.directives_ and all(isinstance(s, IMPORTS) for s in statements):
             cell.source = f"#| code-fold: true\n#| code-summary: Imports\n{cell.source}"
-        if cell.source.strip():
+        if statements or "default_exp" not in cell.directives_:
             notebook.cells.append(cell)
     (STAGE / name).parent.mkdir(exist_ok=True)
     write_nb(notebook, STAGE / name)
