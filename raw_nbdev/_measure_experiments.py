@@ -6,13 +6,13 @@
 __all__ = ['Row', 'SCALES', 'SWEEPS', 'STRENGTHS', 'PARTS', 'Scale', 'Experiments', 'detection', 'quality', 'edits', 'strength',
            'repeats', 'ablations', 'timing', 'main']
 
-# %% ../nbs/measure/experiments.ipynb #3bc75c91
+# %% ../nbs/measure/experiments.ipynb #fe8d470e
 import argparse
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from importlib import metadata
 from pathlib import Path
@@ -36,7 +36,7 @@ from .evaluation import Variant, evaluate
 from .quality import quality_metrics
 from .regeneration import regeneration_attacks
 
-# %% ../nbs/measure/experiments.ipynb #b3ccf5e9
+# %% ../nbs/measure/experiments.ipynb #95b8449c
 Row = dict[str, Any]
 
 
@@ -59,23 +59,40 @@ class Scale:
     stand_in_steps: Mapping[str, int] = field(default_factory=lambda: {"codec": 3000, "denoiser": 2000})
 
 
+_QUICK = Scale(
+    detection=100,
+    regeneration=24,
+    quality=8,
+    sweeps=8,
+    repeats=4,
+    ablations=200,
+    slow={
+        "detection": {"RivaGAN": 12},
+        "quality": {"RivaGAN": 0},
+        "edits": {"DwtDct": 6, "DwtDctSvd": 6, "RivaGAN": 0},
+        "repeats": {"DwtDct": 2, "DwtDctSvd": 2, "RivaGAN": 0, "RAW paper": 0},
+        "timing": {"RivaGAN": 5},
+    },
+    training={"minutes": 10},
+    short_training={"network": "small", "size": 32, "batch_size": 4, "steps": 200},
+    ablation_runs=2,
+)
 SCALES = {
-    "cpu": Scale(
+    "quick": _QUICK,
+    "full": replace(
+        _QUICK,
         detection=1000,
-        regeneration=50,
-        quality=48,
-        sweeps=30,
-        repeats=30,
-        ablations=200,
+        regeneration=100,
+        quality=100,
+        sweeps=100,
+        repeats=50,
         slow={
-            "detection": {"DwtDct": 100, "DwtDctSvd": 100, "RivaGAN": 12},
-            "edits": {"DwtDct": 20, "DwtDctSvd": 20, "RivaGAN": 0},
-            "repeats": {"DwtDct": 10, "DwtDctSvd": 10, "RivaGAN": 0},
-            "timing": {"RivaGAN": 5},
+            "detection": {"DwtDct": 300, "DwtDctSvd": 300, "RivaGAN": 30},
+            "edits": {"DwtDct": 50, "DwtDctSvd": 50, "RivaGAN": 5},
+            "repeats": {"RivaGAN": 3},
+            "timing": {"RivaGAN": 100},
         },
-        training={"minutes": 10},
-        short_training={"network": "small", "size": 32, "batch_size": 4, "steps": 200},
-        ablation_runs=3,
+        ablation_runs=5,
     ),
     "paper": Scale(
         detection=1000,
@@ -90,7 +107,7 @@ SCALES = {
     ),
 }
 
-# %% ../nbs/measure/experiments.ipynb #da947139
+# %% ../nbs/measure/experiments.ipynb #40630619
 @dataclass
 class Experiments:
     "The images, settings and trained models of one reproduction."
@@ -129,7 +146,8 @@ class Experiments:
     def new_key(self, number: int) -> RAW:
         "A key for the verifier that ships. Its secret is random, whatever the seed."
         key = RAW.new(self.device)
-        learned = {name: value for name, value in key.verifier.state_dict().items() if "secret" not in name}
+        states = [part.state_dict() | part.config() for part in (key.watermark, key.verifier)]
+        learned = [value for state in states for name, value in state.items() if "secret" not in name]
         path = self.work / f"default-{number}-{identity(learned)[:12]}.safetensors"
         if not path.exists():
             key.save(path)
@@ -175,7 +193,7 @@ class Experiments:
 def _unavailable(reason: str, images: Tensor) -> Tensor:
     raise ImportError(reason)
 
-# %% ../nbs/measure/experiments.ipynb #d72b38e0
+# %% ../nbs/measure/experiments.ipynb #9c67852b
 def _untimed(row: Any) -> Row:
     return {name: value for name, value in flatten(row).items() if not name.startswith("seconds")}
 
@@ -217,10 +235,11 @@ def quality(run: Experiments) -> None:
     dinov2 = "DINOv2 Fréchet distance"  # Small enough to fetch unasked
     metrics[dinov2] = quality_metrics(run.weights, True, run.device)[dinov2]
     prompts = [read_prompt(path) for path in _find_images(run.test)]
-    report = run.evaluate(run.watermarks, {}, run.scale.quality, {"clean": 0}, metrics=metrics, prompts=prompts)
+    limits = {**run.scale.slow.get("quality", {}), "clean": 0}
+    report = run.evaluate(run.watermarks, {}, run.scale.quality, limits, metrics=metrics, prompts=prompts)
     run.write("quality", map(flatten, report.quality))
 
-# %% ../nbs/measure/experiments.ipynb #a9e0c826
+# %% ../nbs/measure/experiments.ipynb #dfa695ab
 SWEEPS: dict[str, list[Attack]] = {
     "JPEG quality": [JPEG(quality) for quality in (80, 50, 30, 10)],
     "rotation (degrees)": [Rotate(degrees) for degrees in (5, 30, 90)],
@@ -259,8 +278,12 @@ def repeats(run: Experiments) -> None:
     rows = []
     for number in range(run.scale.runs):
         watermarks: dict[str, Any] = {**baselines(run.seed + number), "RAW default": run.new_key(number)}
-        watermarks["RAW paper"] = run.trained_key(run.scale.short_training, run.seed + number)
-        report = run.evaluate(watermarks, PAPER_ATTACKS, run.scale.repeats, run.scale.slow.get("repeats", {}))
+        limits = dict(run.scale.slow.get("repeats", {}))
+        if limits.get("RAW paper") == 0:
+            del limits["RAW paper"]  # Not worth training
+        else:
+            watermarks["RAW paper"] = run.trained_key(run.scale.short_training, run.seed + number)
+        report = run.evaluate(watermarks, PAPER_ATTACKS, run.scale.repeats, limits)
         rows += [{"run": number} | row for row in _summary(report)]
     run.write("repeats", rows, paper_recipe=dict(run.scale.short_training))
 
@@ -300,7 +323,7 @@ def timing(run: Experiments) -> None:
             ]
     run.write("timing", rows, threads=torch.get_num_threads())
 
-# %% ../nbs/measure/experiments.ipynb #a5820a95
+# %% ../nbs/measure/experiments.ipynb #7499c308
 PARTS = {part.__name__: part for part in (detection, quality, edits, strength, ablations, repeats, timing)}
 
 
@@ -312,7 +335,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     add("--test", type=Path, required=True, help="folder of other images, to measure on")
     add("--photographs", type=Path, required=True, help="folder of images to train the stand-in attacks on")
     add("--work", type=Path, default=Path(".results"), help="where keys and progress are kept (default: .results)")
-    add("--scale", choices=SCALES, default="cpu", help="'paper' is the paper's sizes, for a GPU (default: cpu)")
+    add("--scale", choices=SCALES, default="quick", help="how much to measure; 'paper' is for a GPU (default: quick)")
     add("--paper-key", type=Path, help="a ready paper-recipe key, in place of training one")
     add("--default-key", type=Path, help="a ready default-recipe key, in place of a new one")
     add("--weights", type=Path, help="folder of pretrained models for regeneration, FID and CLIP score")
