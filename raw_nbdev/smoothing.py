@@ -22,13 +22,13 @@ def radius_in_grey_levels(gamma: float, height: int, width: int) -> float:
     "The root-mean-square change, out of 255, of an RGB image moved by an l2 distance `gamma`."
     return 255 * gamma / math.sqrt(3 * height * width)
 
-# %% ../nbs/06_smoothing.ipynb #c71f14b3
+# %% ../nbs/06_smoothing.ipynb #ba6d10d9
 def _axis_matrix(verifier: Verifier, old: int, new: int, device: torch.device) -> Tensor:
     "The `(old, small)` matrix that the verifier applies along one axis, read off an identity a strip at a time."
     pixels = torch.arange(old, device=device)
     strips = ((strip[:, None] == pixels).float()[None, None] for strip in pixels.split(512))
     matrix = torch.cat([verifier.resize(strip, (strip.shape[-2], new))[0, 0] for strip in strips])
-    if period := getattr(verifier, "period", None):
+    if period := verifier.period:
         return torch.nn.functional.pad(matrix, (0, -new % period)).unflatten(1, (-1, period)).sum(1)
     return matrix
 
