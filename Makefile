@@ -38,7 +38,7 @@ demo: $(VENV)/.base ## Mark an image, edit it and find the mark again
 	$(VENV)/bin/raw-nbdev demo
 
 lab: $(VENV)/.lab ## Open the first lesson in JupyterLab
-	$(PY) -m jupyterlab $(LAB_OPTIONS) --ServerApp.root_dir=. nbs/01_problem.ipynb
+	$(PY) -m jupyterlab --allow-root $(LAB_OPTIONS) --ServerApp.root_dir=. nbs/01_problem.ipynb
 
 test: $(VENV)/.dev ## Run every notebook, or those in NBS, in a fresh kernel
 	$(PY) -m tools.run_notebooks $(NBS)
