@@ -36,7 +36,7 @@ from .evaluation import Variant, evaluate
 from .quality import quality_metrics
 from .regeneration import regeneration_attacks
 
-# %% ../nbs/measure/experiments.ipynb #95b8449c
+# %% ../nbs/measure/experiments.ipynb #259a85db
 Row = dict[str, Any]
 
 
@@ -60,7 +60,7 @@ class Scale:
 
 
 _QUICK = Scale(
-    detection=100,
+    detection=24,
     regeneration=24,
     quality=8,
     sweeps=8,
