@@ -146,12 +146,12 @@ def strength(pictures: list[Picture]) -> Rows:
                 **found,
             }
 
-# %% ../nbs/measure/default.ipynb #2f6c1928
+# %% ../nbs/measure/default.ipynb #c0e8a1e7
 def attacks(pictures: list[Picture]) -> Rows:
-    "Forgery and removal by someone who studies most of the images and attacks the rest."
+    "Forgery and removal by someone who studies the first half of the images and attacks the second."
     raw, attacker = _key(), Attacker()
     squares = torch.stack([to_tensor(ImageOps.fit(one, (512, 512))) for one in pictures])
-    known, targets = squares.tensor_split([len(squares) * 4 // 5])
+    known, targets = squares.chunk(2)
     known_marked, marked = raw.embed(known), raw.embed(targets)
 
     def row(
@@ -224,8 +224,8 @@ def sizes(pictures: list[Picture]) -> Rows:
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
             yield process.submit(_one_size, pictures[0], size).result()
 
-# %% ../nbs/measure/default.ipynb #44271bc3
-_PARTS = {look: 100, edits: 200, strength: 60, attacks: 125, speed: 20, sizes: 1}  # With the number of images
+# %% ../nbs/measure/default.ipynb #c4684a10
+_PARTS = {look: 100, edits: 200, strength: 60, attacks: 60, speed: 20, sizes: 1}  # With the number of images
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
