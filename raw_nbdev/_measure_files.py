@@ -107,7 +107,7 @@ def growth(pictures: list[Image.Image], counts: Sequence[int]) -> Iterator[dict[
             "peak_megabytes": round(kilobytes / 1024),
         }
 
-# %% ../nbs/measure/files.ipynb #d7b75ae9
+# %% ../nbs/measure/files.ipynb #f4a5ddd1
 _FOLDERS = (
     ("PNG", 512, 0.3),
     ("PNG", 1024, 0.1),
@@ -123,7 +123,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description="Time the marking of folders.")
     parser.add_argument("images", help="a folder of unmarked images")
     parser.add_argument("--count", type=int, default=50, help="JPEG files of 512x512; slower kinds use fewer")
-    parser.add_argument("--memory-only", action="store_true", help="take no timings, as on a busy machine")
     options = parser.parse_args(arguments)
     source, raw = ImageSource(options.images), RAW.new()
 
@@ -131,12 +130,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
         spread = range(0, len(source), max(1, len(source) // count))[:count]
         return [ImageOps.fit(source.picture(index), (side, side)) for index in spread]
 
-    if not options.memory_only:
-        sets = ((kind, squares(side, max(2, round(share * options.count)))) for kind, side, share in _FOLDERS)
-        write_results("files_speed", [speed(raw, pictures, kind) for kind, pictures in sets], repeats=3)
-    left_out = ("seconds", "ms_per_file") if options.memory_only else ()
-    rows = growth(squares(512, options.count), (200, 2000))
-    write_results("files_growth", [{name: row[name] for name in row if name not in left_out} for row in rows])
+    sets = ((kind, squares(side, max(2, round(share * options.count)))) for kind, side, share in _FOLDERS)
+    write_results("files_speed", [speed(raw, pictures, kind) for kind, pictures in sets], repeats=3)
+    write_results("files_growth", list(growth(squares(512, options.count), (200, 2000))))
 
 # %% ../nbs/measure/files.ipynb #0f646ad1
 if __name__ == "__main__":
