@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['layout_of', 'open_heif', 'frames_of', 'read_frames']
 
-# %% ../nbs/14a_decoding.ipynb #d590b035
+# %% ../nbs/14a_decoding.ipynb #a8826631
 import io
 import sys
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from PIL import ExifTags
+from PIL import ExifTags, Image
 
 from ._extras import require
 from ._frames import Frame, orientation_of, to_frame
@@ -82,7 +82,7 @@ def _heif_frame(image: Any) -> Frame:
     pixels = np.atleast_3d(np.array(image))
     return Frame(pixels, ("L", "LA", "RGB", "RGBA")[pixels.shape[-1] - 1], np.iinfo(pixels.dtype).max)
 
-# %% ../nbs/14a_decoding.ipynb #ad84ee87
+# %% ../nbs/14a_decoding.ipynb #7d68538c
 def frames_of(
     picture: Any,  # As `open_image(source)` gave it
     source: Source,
@@ -97,6 +97,8 @@ def frames_of(
         picture.seek(index)
         total += picture.width * picture.height
         check_pixels(total, max_pixels)  # A GIF's later frames can enlarge its canvas
+        if picture.format == "MPO" and index:  # Pillow 11 would decode into the previous frame's buffer
+            picture.im = Image.new(picture.mode, picture.size).im
         frame = _frame(picture, source, max_pixels)
         if picture.format == "MPO" and picture.mpinfo[0xB002][index]["Attribute"]["MPType"] == "Undefined":
             frame = replace(frame, auxiliary=(picture.size, picture.mode) != shape)
