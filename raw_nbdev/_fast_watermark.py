@@ -19,7 +19,7 @@ from ._keyed_watermark import DITHER, KeyedWatermark, Masks, size_gain
 from ._tile import TILE, working_size
 from ._visibility import YCBCR
 
-# %% ../nbs/09a_fast_embedding.ipynb #f5e6efc3
+# %% ../nbs/09a_fast_embedding.ipynb #72202997
 _YCBCR, _CEILINGS = YCBCR.numpy(), Masks.CEILINGS.numpy()
 _DETAIL = np.array([[0, -1, 0], [-1, 4, -1], [0, -1, 0]], np.float32) / 4
 
@@ -29,9 +29,10 @@ def _detail(plane: np.ndarray) -> np.ndarray:
 
 
 def _resample(pixels: np.ndarray, size: tuple[int, ...]) -> np.ndarray:
-    return cv2.resize(
-        pixels, (size[1], size[0]), interpolation=cv2.INTER_AREA if size[0] < len(pixels) else cv2.INTER_LINEAR
-    )
+    while len(pixels) >= 4 * size[0] and not (pixels.shape[0] % 2 or pixels.shape[1] % 2):  # OpenCV's fastest route
+        pixels = cv2.resize(pixels, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
+    method = cv2.INTER_AREA if size[0] < len(pixels) else cv2.INTER_LINEAR
+    return cv2.resize(pixels, (size[1], size[0]), interpolation=method)
 
 
 def _pad(pixels: np.ndarray, multiple: int, border: int) -> np.ndarray:
@@ -40,11 +41,9 @@ def _pad(pixels: np.ndarray, multiple: int, border: int) -> np.ndarray:
 
 
 def _pool(pixels: np.ndarray) -> np.ndarray:
-    "The means of 4 × 4 blocks. Halving twice takes OpenCV's fastest route."
+    "The means of 4 × 4 blocks."
     pixels = _pad(pixels, 4, cv2.BORDER_REPLICATE)
-    for _ in range(2):
-        pixels = _resample(pixels, (pixels.shape[0] // 2, pixels.shape[1] // 2))
-    return pixels
+    return _resample(pixels, (pixels.shape[0] // 4, pixels.shape[1] // 4))
 
 # %% ../nbs/09a_fast_embedding.ipynb #9dd891a5
 class _Designer:

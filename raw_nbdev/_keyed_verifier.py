@@ -38,7 +38,7 @@ class Family:
     geometries: Tensor
     share: float
 
-# %% ../nbs/08f_detection.ipynb #6e583380
+# %% ../nbs/08f_detection.ipynb #bf84e560
 class KeyedVerifier(Keyed, Verifier):
     "Correlates a learned front end's output with the key's tile, over a search that its p-value pays for."
 
@@ -103,9 +103,9 @@ class KeyedVerifier(Keyed, Verifier):
         log_p = torch.tensor([self._search(image, thorough) for image in images], dtype=torch.float64)
         return -log_p / math.log(10), log_p.exp().clamp(self.smallest_p_value, 1)
 
-    def holds_mark(self, images: Tensor) -> Tensor:
+    def _holds_mark(self, image: Tensor) -> bool:
         level = math.log(self.false_alarm)
-        return torch.tensor([self._search(image, False, level) < level for image in images])
+        return self._search(image, False, level) < level
 
     def logit(self, reduced: Tensor) -> Tensor:
         spectrum = fine_spectrum(self.front_end(reduced), oversample=2)

@@ -62,7 +62,7 @@ def mark_frame(raw: "RAW", frame: Frame, strength: float) -> Frame:
         pixels = np.where(keyed[..., None], frame.pixels, pixels)
     return replace(frame, pixels=pixels)
 
-# %% ../nbs/14h_marking.ipynb #ea051f4b
+# %% ../nbs/14h_marking.ipynb #b19531f7
 def _see_through(frame: Frame) -> bool:
     return (opacity := frame.opacity()) is not None and bool(opacity.min() < frame.white)
 
@@ -80,7 +80,7 @@ def _on_white(frame: Frame) -> np.ndarray:
 def holds_mark(raw: "RAW", frame: Frame, visibly: bool = False) -> bool:
     "Whether `raw.detect` is sure to find the mark in the frame and, if `visibly`, in its copy on a white page."
     views = (Frame.rgb, _on_white) if visibly and _see_through(frame) else (Frame.rgb,)
-    return all(bool(raw.verifier.holds_mark(raw._batch(view(frame)))) for view in views)
+    return all(raw.verifier._holds_mark(raw._batch(view(frame))[0]) for view in views)
 
 # %% ../nbs/14h_marking.ipynb #be05dbe1
 def _spare_blank(frame: Frame, marked: Frame) -> Frame:
@@ -175,7 +175,7 @@ class _Climb:
         visible = {index: index in self.rungs and self.rungs[index].visibly for index in self.ladders}
         return [index for index in self.ladders if not holds_mark(self.raw, produced[index], visible[index])]
 
-# %% ../nbs/14h_marking.ipynb #105e00f5
+# %% ../nbs/14h_marking.ipynb #453ed9b3
 def mark_frames(
     raw: "RAW",
     frames: list[Frame],
@@ -201,7 +201,7 @@ def mark_frames(
         notes.append("Too little of it is opaque: the mark is in the file, but is lost if the picture is flattened.")
     return Marked(product, strength * max(rung.boost for rung in climb.rungs.values()), finer, notes)
 
-# %% ../nbs/14h_marking.ipynb #879e7b3e
+# %% ../nbs/14h_marking.ipynb #ef9b6dba
 def _like(picture: Image.Image, frame: Frame) -> Image.Image:
     if picture.mode.startswith("I;16"):
         order = {"I;16B": ">", "I;16N": "="}.get(picture.mode, "<")
@@ -237,11 +237,11 @@ def embed_picture(raw: "RAW", picture: Image.Image, strength: float, check: bool
 
 def embed_checked(raw: "RAW", image: Tensor, strength: float) -> Tensor:
     "A `(3, H, W)` tensor that holds the mark exactly once."
-    if raw.verifier.holds_mark(image[None]):
+    if raw.verifier._holds_mark(image):
         return image
     for boost in sorted({rung.boost for rung in _LADDER}):
-        if raw.verifier.holds_mark(marked := raw.watermark.embed(image[None], strength * boost)):
-            return marked[0]
+        if raw.verifier._holds_mark(marked := raw.watermark.embed(image[None], strength * boost)[0]):
+            return marked
     raise ValueError(
         f"The mark did not take, even at strength {strength * _LADDER[-1].boost:g}. "
         "Ask for a higher strength, or use a larger image."

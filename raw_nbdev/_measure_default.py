@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Picture', 'Edit', 'Rows', 'EVERYDAY', 'look', 'edits', 'strength', 'attacks', 'speed', 'sizes', 'main']
 
-# %% ../nbs/measure/default.ipynb #e0d26520
+# %% ../nbs/measure/default.ipynb #33c304ac
 import argparse
 import io
 import math
@@ -28,9 +28,10 @@ from PIL import Image, ImageEnhance, ImageFilter, ImageOps
 from ._counterfeit import Attacker, aligned_sum, climb
 from ._extras import require
 from ._fast_watermark import FastKeyedWatermark
+from ._glance import GlancingVerifier
 from ._images import ImageSource, to_pil, to_tensor
 from ._keyed_training import load_shipped
-from ._keyed_verifier import KeyedVerifier, pair
+from ._keyed_verifier import pair
 from ._raw import RAW
 from ._results import write_results
 from .attacks import JPEG, PAPER_ATTACKS, Crop, Rotate
@@ -79,10 +80,10 @@ EVERYDAY: dict[str, Edit] = {
     "repost": _repost,
 }
 
-# %% ../nbs/measure/default.ipynb #69f5a1f3
+# %% ../nbs/measure/default.ipynb #46547d40
 def _key(trained: bool = True) -> RAW:
     "A key with a public secret, so that a measurement repeats."
-    modules = pair(FastKeyedWatermark(), KeyedVerifier(), bytes(range(32)))
+    modules = pair(FastKeyedWatermark(), GlancingVerifier(), bytes(range(32)))
     return RAW("default", *(load_shipped(*modules) if trained else modules), "cpu")
 
 

@@ -6,13 +6,13 @@
 __all__ = ['Row', 'SCALES', 'SWEEPS', 'STRENGTHS', 'PARTS', 'Scale', 'Experiments', 'detection', 'quality', 'edits', 'strength',
            'repeats', 'ablations', 'timing', 'main']
 
-# %% ../nbs/measure/experiments.ipynb #fe8d470e
+# %% ../nbs/measure/experiments.ipynb #0ab0f3b8
 import argparse
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from importlib import metadata
 from pathlib import Path
@@ -36,7 +36,7 @@ from .evaluation import Variant, evaluate
 from .quality import quality_metrics
 from .regeneration import regeneration_attacks
 
-# %% ../nbs/measure/experiments.ipynb #259a85db
+# %% ../nbs/measure/experiments.ipynb #d12116e4
 Row = dict[str, Any]
 
 
@@ -52,47 +52,33 @@ class Scale:
     ablations: int
     slow: Mapping[str, Mapping[str, int]]  # Part -> watermark -> fewer images
     training: Mapping[str, Any]  # `RAW.train` options for the paper recipe
-    short_training: Mapping[str, Any]  # The same for the ablations and the repeats
+    adapting: Mapping[str, Any]  # For the default recipe
+    short_training: Mapping[str, Any]  # For the paper recipe in each of the repeated runs
+    miniature: Mapping[str, Any]  # And in each of the ablations
     runs: int = 5
-    ablation_runs: int = 5
     timed: Sequence[int] = (5, 100, 500)
     stand_in_steps: Mapping[str, int] = field(default_factory=lambda: {"codec": 3000, "denoiser": 2000})
 
 
-_QUICK = Scale(
-    detection=24,
-    regeneration=24,
-    quality=8,
-    sweeps=8,
-    repeats=4,
-    ablations=200,
-    slow={
-        "detection": {"RivaGAN": 12},
-        "quality": {"RivaGAN": 0},
-        "edits": {"DwtDct": 6, "DwtDctSvd": 6, "RivaGAN": 0},
-        "repeats": {"DwtDct": 2, "DwtDctSvd": 2, "RivaGAN": 0, "RAW paper": 0},
-        "timing": {"RivaGAN": 5},
-    },
-    training={"minutes": 10},
-    short_training={"network": "small", "size": 32, "batch_size": 4, "steps": 200},
-    ablation_runs=2,
-)
 SCALES = {
-    "quick": _QUICK,
-    "full": replace(
-        _QUICK,
+    "cpu": Scale(
         detection=1000,
-        regeneration=100,
-        quality=100,
+        regeneration=200,
+        quality=200,
         sweeps=100,
-        repeats=50,
+        repeats=100,
+        ablations=200,
         slow={
             "detection": {"DwtDct": 300, "DwtDctSvd": 300, "RivaGAN": 30},
-            "edits": {"DwtDct": 50, "DwtDctSvd": 50, "RivaGAN": 5},
-            "repeats": {"RivaGAN": 3},
+            "quality": {"RivaGAN": 30},
+            "edits": {"DwtDct": 40, "DwtDctSvd": 40, "RivaGAN": 4},
+            "repeats": {"DwtDct": 25, "DwtDctSvd": 25, "RivaGAN": 3},
             "timing": {"RivaGAN": 100},
         },
-        ablation_runs=5,
+        training={"minutes": 10},
+        adapting={"minutes": 3},
+        short_training={"size": 64, "steps": 200},
+        miniature={"network": "small", "size": 32, "batch_size": 4, "steps": 200},
     ),
     "paper": Scale(
         detection=1000,
@@ -103,11 +89,13 @@ SCALES = {
         ablations=1000,
         slow={},
         training={"size": 512, "steps": 5000},
+        adapting={"steps": 5000},
         short_training={"size": 512, "steps": 5000},
+        miniature={"size": 512, "steps": 5000},
     ),
 }
 
-# %% ../nbs/measure/experiments.ipynb #40630619
+# %% ../nbs/measure/experiments.ipynb #b6e99399
 @dataclass
 class Experiments:
     "The images, settings and trained models of one reproduction."
@@ -132,11 +120,11 @@ class Experiments:
         listing = [(path.name, path.stat().st_size) for path in _find_images(folder)]
         return self.work / f"{name}-{identity((listing, settings))[:12]}.safetensors"
 
-    def trained_key(self, options: Mapping[str, Any], seed: int) -> RAW:
-        path = self._file("paper", self.train, options, seed)
+    def trained_key(self, recipe: str, options: Mapping[str, Any], seed: int) -> RAW:
+        path = self._file(recipe, self.train, options, seed)
         if not path.exists():
             checkpoint = path.with_suffix(".checkpoint")
-            key = RAW.train(self.train, "paper", seed=seed, checkpoint=checkpoint, device=self.device, **options)
+            key = RAW.train(self.train, recipe, seed=seed, checkpoint=checkpoint, device=self.device, **options)
             if key.history and key.history.interrupted:
                 raise KeyboardInterrupt  # The checkpoint resumes it
             key.save(path)
@@ -155,9 +143,11 @@ class Experiments:
 
     @cached_property
     def keys(self) -> dict[str, RAW]:
-        load = partial(RAW.load, device=self.device)
-        paper = load(self.paper_key) if self.paper_key else self.trained_key(self.scale.training, self.seed)
-        return {"RAW paper": paper, "RAW default": load(self.default_key) if self.default_key else self.new_key(0)}
+        recipes = ("paper", self.paper_key, self.scale.training), ("default", self.default_key, self.scale.adapting)
+        return {
+            f"RAW {recipe}": RAW.load(ready, self.device) if ready else self.trained_key(recipe, options, self.seed)
+            for recipe, ready, options in recipes
+        }
 
     @property
     def watermarks(self) -> dict[str, Any]:
@@ -176,9 +166,8 @@ class Experiments:
         return attacks
 
     def evaluate(self, watermarks: Any, attacks: Any, count: int, limits: Mapping[str, int], **options: Any) -> Report:
-        return evaluate(
-            self.test, watermarks, attacks, count=count, limits=limits, seed=self.seed, resume=self.journal, **options
-        )
+        options = {"count": count, "limits": limits, "seed": self.seed, "resume": self.journal} | options
+        return evaluate(self.test, watermarks, attacks, **options)
 
     def write(self, name: str, rows: Iterable[Row], **about: Any) -> None:
         libraries = {}
@@ -193,7 +182,7 @@ class Experiments:
 def _unavailable(reason: str, images: Tensor) -> Tensor:
     raise ImportError(reason)
 
-# %% ../nbs/measure/experiments.ipynb #9c67852b
+# %% ../nbs/measure/experiments.ipynb #e0d4e90c
 def _untimed(row: Any) -> Row:
     return {name: value for name, value in flatten(row).items() if not name.startswith("seconds")}
 
@@ -222,7 +211,7 @@ def detection(run: Experiments) -> None:
     about = {
         "false_alarm": report.false_alarm,
         "paper_recipe": "a ready key" if run.paper_key else dict(run.scale.training),
-        "default_recipe": "a ready key" if run.default_key else "RAW.new(): a random secret, the shipped verifier",
+        "default_recipe": "a ready key" if run.default_key else dict(run.scale.adapting),
         "own_false_alarm": {name: key.verifier.false_alarm for name, key in run.keys.items()},
     }
     run.write("summary", _summary(report, real), **about)
@@ -239,7 +228,7 @@ def quality(run: Experiments) -> None:
     report = run.evaluate(run.watermarks, {}, run.scale.quality, limits, metrics=metrics, prompts=prompts)
     run.write("quality", map(flatten, report.quality))
 
-# %% ../nbs/measure/experiments.ipynb #dfa695ab
+# %% ../nbs/measure/experiments.ipynb #457b79d2
 SWEEPS: dict[str, list[Attack]] = {
     "JPEG quality": [JPEG(quality) for quality in (80, 50, 30, 10)],
     "rotation (degrees)": [Rotate(degrees) for degrees in (5, 30, 90)],
@@ -275,25 +264,26 @@ def strength(run: Experiments) -> None:
 
 
 def repeats(run: Experiments) -> None:
+    "Each run has its own sample of test images, messages for the baselines, training seed and secret."
     rows = []
     for number in range(run.scale.runs):
-        watermarks: dict[str, Any] = {**baselines(run.seed + number), "RAW default": run.new_key(number)}
-        limits = dict(run.scale.slow.get("repeats", {}))
-        if limits.get("RAW paper") == 0:
-            del limits["RAW paper"]  # Not worth training
-        else:
-            watermarks["RAW paper"] = run.trained_key(run.scale.short_training, run.seed + number)
-        report = run.evaluate(watermarks, PAPER_ATTACKS, run.scale.repeats, limits)
+        seed = run.seed + number
+        keys = {
+            "RAW paper": run.trained_key("paper", run.scale.short_training, seed),
+            "RAW default": run.new_key(number),
+        }
+        limits = run.scale.slow.get("repeats", {})
+        report = run.evaluate({**baselines(seed), **keys}, PAPER_ATTACKS, run.scale.repeats, limits, seed=seed)
         rows += [{"run": number} | row for row in _summary(report)]
-    run.write("repeats", rows, paper_recipe=dict(run.scale.short_training))
+    run.write("repeats", rows, paper_recipe=dict(run.scale.short_training), default_recipe="RAW.new()")
 
 
 def ablations(run: Experiments) -> None:
-    options, seeds = dict(run.scale.short_training), range(run.seed, run.seed + run.scale.ablation_runs)
+    options, seeds = dict(run.scale.miniature), range(run.seed, run.seed + run.scale.runs)
     steps = options.pop("steps")
     with closing(Journal(run.journal)) as journal:
         rows = ablation_rows(run.train, run.test, options, steps, seeds, run.scale.ablations, journal, run.device)
-        run.write("ablations", rows, paper_recipe=dict(run.scale.short_training))
+        run.write("ablations", rows, paper_recipe=dict(run.scale.miniature))
 
 # %% ../nbs/measure/experiments.ipynb #9be2a46d
 def _clock(embed: Callable[[Any], Any], images: np.ndarray, counts: Sequence[int], batch: int | None) -> Iterator[Row]:
@@ -323,7 +313,7 @@ def timing(run: Experiments) -> None:
             ]
     run.write("timing", rows, threads=torch.get_num_threads())
 
-# %% ../nbs/measure/experiments.ipynb #7499c308
+# %% ../nbs/measure/experiments.ipynb #210cf0b3
 PARTS = {part.__name__: part for part in (detection, quality, edits, strength, ablations, repeats, timing)}
 
 
@@ -335,9 +325,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     add("--test", type=Path, required=True, help="folder of other images, to measure on")
     add("--photographs", type=Path, required=True, help="folder of images to train the stand-in attacks on")
     add("--work", type=Path, default=Path(".results"), help="where keys and progress are kept (default: .results)")
-    add("--scale", choices=SCALES, default="quick", help="how much to measure; 'paper' is for a GPU (default: quick)")
+    add("--scale", choices=SCALES, default="cpu", help="how much to measure; 'paper' is for a GPU (default: cpu)")
     add("--paper-key", type=Path, help="a ready paper-recipe key, in place of training one")
-    add("--default-key", type=Path, help="a ready default-recipe key, in place of a new one")
+    add("--default-key", type=Path, help="a ready default-recipe key, in place of training one")
     add("--weights", type=Path, help="folder of pretrained models for regeneration, FID and CLIP score")
     add("--download", action="store_true", help="fetch those that are not there")
     add("--seed", type=int, default=0)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['PAPER', 'DEFAULT', 'RECIPES', 'Recipe', 'get_recipe']
 
-# %% ../nbs/10_recipes.ipynb #ef0179d9
+# %% ../nbs/10_recipes.ipynb #ee38f328
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
@@ -15,8 +15,9 @@ import torch
 from torch import Tensor
 
 from ._fast_watermark import FastKeyedWatermark
+from ._glance import GlancingVerifier
 from ._keyed_training import ADAPTING, load_shipped
-from ._keyed_verifier import KeyedVerifier, pair
+from ._keyed_verifier import pair
 from .attacks import JPEG, Blur, Brightness, Crop, Noise, RandomAttack, Rotate
 from .training import Settings
 from .verifier import PaperVerifier, Verifier
@@ -85,12 +86,12 @@ PAPER = Recipe(
     crop_side=_paper_crop_side,
 )
 
-# %% ../nbs/10_recipes.ipynb #81c307d5
+# %% ../nbs/10_recipes.ipynb #2a0f8970
 def _build_default() -> tuple[Watermark, Verifier]:
-    return load_shipped(*pair(FastKeyedWatermark(), KeyedVerifier()))
+    return load_shipped(*pair(FastKeyedWatermark(), GlancingVerifier()))
 
 
-DEFAULT = Recipe("default", _build_default, FastKeyedWatermark, KeyedVerifier, ADAPTING)
+DEFAULT = Recipe("default", _build_default, FastKeyedWatermark, GlancingVerifier, ADAPTING)
 
 # %% ../nbs/10_recipes.ipynb #b6158e9a
 RECIPES = {recipe.name: recipe for recipe in (DEFAULT, PAPER)}

@@ -17,7 +17,7 @@ from torch import Tensor, nn
 from ._extras import MissingExtraError, require
 from ._images import check_number, resize, to_float
 
-# %% ../nbs/03_verifier.ipynb #bbe8ab5b
+# %% ../nbs/03_verifier.ipynb #a33b0883
 class Verifier(nn.Module):
     "What every verifier offers: a linear resize to a working size, then a score."
 
@@ -58,9 +58,9 @@ class Verifier(nn.Module):
         "Scores and p-values of a uint8 or float batch, as float64 on the CPU."
         raise NotImplementedError
 
-    def holds_mark(self, images: Tensor) -> Tensor:
-        "For each image, True only if `test` finds the mark at this verifier's own level. May take a shortcut."
-        return self.test(images)[1] <= self.false_alarm
+    def _holds_mark(self, image: Tensor) -> bool:
+        "True only if `test` finds the mark in this one image at its own level. A shortcut may overlook a faint mark."
+        return bool(self.test(image[None])[1] <= self.false_alarm)
 
     @property
     def smallest_p_value(self) -> float:
