@@ -6,7 +6,9 @@
 __all__ = ['SLOW_COUNT', 'read_prompt', 'evaluate_command']
 
 # %% ../nbs/17j_evaluate_command.ipynb #1b433ed9
+import codecs
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -24,11 +26,17 @@ SLOW_COUNT = 20
 
 
 def read_prompt(image: Path) -> str | None:
-    "The text of NAME.txt, beside the image."
+    "The text of NAME.txt, beside the image, as one line."
+    path = image.with_suffix(".txt")
     try:
-        return image.with_suffix(".txt").read_text(encoding="utf-8", errors="replace").strip()
+        data = path.read_bytes()
     except OSError:
         return None
+    with suppress(UnicodeDecodeError):
+        text = data.decode("utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
+        if "\0" not in text:  # As it is when UTF-16 lacks its byte-order mark
+            return " ".join(text.split())
+    raise ValueError(f"The prompt {str(path)!r} is in an unknown encoding. Save it as UTF-8.")
 
 
 def _check_plot(plot: Path) -> None:
