@@ -64,13 +64,12 @@ SCALES = {
     "cpu": Scale(
         detection=1000,
         regeneration=200,
-        quality=200,
+        quality=100,
         sweeps=100,
         repeats=100,
         ablations=200,
         slow={
             "detection": {"DwtDct": 300, "DwtDctSvd": 300, "RivaGAN": 30},
-            "quality": {"RivaGAN": 30},
             "edits": {"DwtDct": 40, "DwtDctSvd": 40, "RivaGAN": 4},
             "repeats": {"DwtDct": 25, "DwtDctSvd": 25, "RivaGAN": 3},
             "timing": {"RivaGAN": 100},
@@ -224,8 +223,8 @@ def quality(run: Experiments) -> None:
     dinov2 = "DINOv2 Fréchet distance"  # Small enough to fetch unasked
     metrics[dinov2] = quality_metrics(run.weights, True, run.device)[dinov2]
     prompts = [read_prompt(path) for path in _find_images(run.test)]
-    limits = {**run.scale.slow.get("quality", {}), "clean": 0}
-    report = run.evaluate(run.watermarks, {}, run.scale.quality, limits, metrics=metrics, prompts=prompts)
+    # No watermark gets fewer images: distances compare only at one count.
+    report = run.evaluate(run.watermarks, {}, run.scale.quality, {"clean": 0}, metrics=metrics, prompts=prompts)
     run.write("quality", map(flatten, report.quality))
 
 # %% ../nbs/measure/experiments.ipynb #457b79d2

@@ -122,7 +122,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     "Write the tables `files_speed` and `files_growth`."
     parser = argparse.ArgumentParser(description="Time the marking of folders.")
     parser.add_argument("images", help="a folder of unmarked images")
-    parser.add_argument("--count", type=int, default=50, help="JPEG files of 512x512; slower kinds use fewer")
+    parser.add_argument("--count", type=int, default=150, help="JPEG files of 512x512; slower kinds use fewer")
     options = parser.parse_args(arguments)
     source, raw = ImageSource(options.images), RAW.new()
 
