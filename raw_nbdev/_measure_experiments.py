@@ -72,7 +72,6 @@ SCALES = {
             "detection": {"DwtDct": 300, "DwtDctSvd": 300, "RivaGAN": 30},
             "edits": {"DwtDct": 40, "DwtDctSvd": 40, "RivaGAN": 4},
             "repeats": {"DwtDct": 25, "DwtDctSvd": 25, "RivaGAN": 3},
-            "timing": {"RivaGAN": 100},
         },
         training={"minutes": 10},
         adapting={"minutes": 3},
