@@ -16,7 +16,7 @@ from nbclient import NotebookClient
 from nbdev.clean import clean_nb
 from nbdev.test import nb_test_cells
 
-from tools.project import notebooks
+from tools.project import ROOT, notebooks
 
 
 def run(path: Path, slow: bool, alone: bool, save: bool) -> tuple[float, str]:
@@ -55,6 +55,7 @@ def main() -> int:
     workers = min(options.workers, len(paths))
     os.environ.setdefault("OMP_NUM_THREADS", str(max(1, (os.cpu_count() or 1) // workers)))
     os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    os.environ["RAW_NBDEV_FIXTURES"] = str(ROOT / "nbs" / "tests")
     failed = 0
     with ProcessPoolExecutor(workers) as pool:
         outcomes = pool.map(partial(run, slow=options.slow, alone=options.alone, save=options.save), paths)
