@@ -164,8 +164,8 @@ class Experiments:
         return attacks
 
     def evaluate(self, watermarks: Any, attacks: Any, count: int, limits: Mapping[str, int], **options: Any) -> Report:
-        options = {"count": count, "limits": limits, "seed": self.seed, "resume": self.journal} | options
-        return evaluate(self.test, watermarks, attacks, **options)
+        options.setdefault("seed", self.seed)
+        return evaluate(self.test, watermarks, attacks, count=count, limits=limits, resume=self.journal, **options)
 
     def write(self, name: str, rows: Iterable[Row], **about: Any) -> None:
         libraries = {}
