@@ -52,9 +52,10 @@ test-install: dist ## Try the wheel in a clean environment; PINS="torch==2.2.2 .
 test-oldest: ## The same with the oldest versions that settings.ini allows; needs Python 3.10 or 3.11
 	$(MAKE) test-install PINS="$(OLDEST)"
 
-lint: $(VENV)/.dev ## Run ruff on the notebooks, the package and the tools
+lint: $(VENV)/.dev ## Run ruff on all the code, and check the package's layers
 	$(PY) -m ruff check
 	$(PY) -m ruff format --check
+	$(VENV)/bin/lint-imports --no-cache
 
 types: $(VENV)/.dev ## Run mypy on the package
 	$(PY) -m mypy
@@ -82,7 +83,7 @@ dist: $(VENV)/.dev ## Build the wheel and the sdist in dist/ and check them
 .PHONY: weights results results-default results-paper results-certificates results-files results-experiments
 .NOTPARALLEL:
 FOLDER = "$(or $(IMAGES),$(error Name a folder of images: make $@ IMAGES=folder))"
-MEASURE = $(PY) -m raw_nbdev._measure_
+MEASURE = $(PY) -m benchmarks.
 CERTIFY = $(MEASURE)certificates
 CALIBRATED_KEY = .results/calibrated.safetensors
 PAPER_KEY = .results/paper_recipe.safetensors
@@ -97,7 +98,7 @@ $(DEFAULT_KEY): | $(VENV)/.dev
 	$(VENV)/bin/raw-nbdev new-key $@
 
 weights: $(VENV)/.base ## Train the verifier that ships, on every image in IMAGES
-	$(PY) -m raw_nbdev._train_default $(FOLDER)
+	$(PY) -m benchmarks.weights $(FOLDER)
 
 results: results-default results-paper results-certificates results-files results-experiments ## All five parts below
 

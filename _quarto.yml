@@ -17,9 +17,10 @@ website:
           - auto: "0[1-7]*.ipynb"
           - section: The deployable recipe
             contents:
-              - auto: "08*.ipynb"
-          - 09_experiments.ipynb
-          - 18_widgets.ipynb
+              - auto: "0[89]*.ipynb"
+              - auto: "1[0-8]*.ipynb"
+          - 19_experiments.ipynb
+          - 20_explorers.ipynb
       - section: How to
         contents:
           - howto/folder.ipynb
@@ -38,17 +39,7 @@ website:
           - reference/paper.ipynb
       - section: Inside the package
         contents:
-          - section: Foundations
-            contents:
-              - auto: "00*.ipynb"
-          - section: The product
-            contents:
-              - auto: "09[a-z]*.ipynb"
-              - auto: "1[0-79]*.ipynb"
-              - auto: "2*.ipynb"
-          - section: Measuring
-            contents:
-              - auto: "measure/*.ipynb"
+          - auto: "library/**/*.ipynb"
 
 format:
   html:

@@ -4,7 +4,8 @@ from configparser import ConfigParser
 
 from setuptools import setup
 
-parser = ConfigParser(default_section="none")  # So that the extras do not inherit [DEFAULT].
+# So that the extras do not inherit [DEFAULT].
+parser = ConfigParser(default_section="none")
 parser.read("settings.ini", encoding="utf-8")
 settings = parser["DEFAULT"]
 
@@ -12,6 +13,10 @@ setup(
     version=settings["version"],
     python_requires=f">={settings['min_python']}",
     install_requires=settings["requirements"].strip().splitlines(),
-    extras_require={name: lines.strip().splitlines() for name, lines in parser["extras"].items()},
-    project_urls={"Repository": settings["repository"]} if settings["repository"] else {},
+    extras_require={
+        name: lines.strip().splitlines() for name, lines in parser["extras"].items()
+    },
+    project_urls={"Repository": settings["repository"]}
+    if settings["repository"]
+    else {},
 )

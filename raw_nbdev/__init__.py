@@ -4,16 +4,24 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from raw_nbdev._certificate import Certificate
-    from raw_nbdev._raw import RAW, Detection
+    from raw_nbdev._keys.certificate import Certificate
+    from raw_nbdev._marking.detection import Detection
+    from raw_nbdev._raw import RAW
 
 __all__ = ["RAW", "Certificate", "Detection"]
 
+# Importing torch takes seconds, so each name's module is imported when the name is
+# first used: `raw-nbdev --help` never pays for it.
+_HOMES = {
+    "RAW": "_raw",
+    "Certificate": "_keys.certificate",
+    "Detection": "_marking.detection",
+}
+
 
 def __getattr__(name: str) -> Any:
-    # Importing torch takes seconds, so it waits until a name is used: `raw-nbdev --help` never pays for it.
-    if name in __all__:
-        return getattr(import_module("raw_nbdev._raw"), name)
+    if name in _HOMES:
+        return getattr(import_module(f"raw_nbdev.{_HOMES[name]}"), name)
     if name == "__version__":
         return import_module("importlib.metadata").version("raw-nbdev")
     raise AttributeError(f"module 'raw_nbdev' has no attribute {name!r}")

@@ -16,18 +16,23 @@ from PIL import Image
 from torch import Tensor
 from torch.nn import functional as F
 
-from ._images import check_number, to_pil, to_tensor
+from ._images.tensors import to_pil, to_tensor
+from ._support.checks import check_number
 
 # %% ../nbs/05_attacks.ipynb #23fbf7ec
 @dataclass(frozen=True)
 class Attack:
-    "An edit with a strength. Call it on a float `(B, 3, H, W)` batch in [0, 1]; gradients pass through."
+    """An edit with a strength.
+    Call it on a float `(B, 3, H, W)` batch in [0, 1]; gradients pass through."""
 
     strength: float
-    limits: ClassVar[tuple[float, float]] = (0, float("inf"))  # The strengths that make sense
+    # The strengths that make sense
+    limits: ClassVar[tuple[float, float]] = (0, float("inf"))
 
     def __post_init__(self) -> None:
-        check_number(f"The strength of {type(self).__name__}", self.strength, *self.limits)
+        check_number(
+            f"The strength of {type(self).__name__}", self.strength, *self.limits
+        )
 
     def __call__(self, images: Tensor) -> Tensor:
         raise NotImplementedError
@@ -51,26 +56,36 @@ class Brightness(Attack):
     limits = (0, 1)
 
     def __call__(self, images: Tensor) -> Tensor:
-        factors = torch.empty_like(images[:, :1, :1, :1]).uniform_(1 - self.strength, 1 + self.strength)
+        factors = torch.empty_like(images[:, :1, :1, :1]).uniform_(
+            1 - self.strength, 1 + self.strength
+        )
         return (images * factors).clamp(0, 1)
 
 
 @dataclass(frozen=True)
 class Blur(Attack):
-    "Gaussian blur with a standard deviation of `strength` pixels, cut off at the edge of `kernel`."
+    """Gaussian blur with a standard deviation of `strength` pixels, cut
+    off at the edge of `kernel`."""
 
     strength: float = 4.0
     kernel: tuple[int, int] = (7, 9)  # Width and height, both odd
 
     def __call__(self, images: Tensor) -> Tensor:
-        from torchvision.transforms.functional import gaussian_blur  # Slow to import, and marking does not need it
+        from torchvision.transforms.functional import (
+            gaussian_blur,  # Slow to import, and marking does not need it
+        )
 
-        return gaussian_blur(images, list(self.kernel), self.strength).clamp(0, 1) if self.strength else images
+        return (
+            gaussian_blur(images, list(self.kernel), self.strength).clamp(0, 1)
+            if self.strength
+            else images
+        )
 
 # %% ../nbs/05_attacks.ipynb #e494ac39
 @dataclass(frozen=True)
 class Rotate(Attack):
-    "Turn anticlockwise by `strength` degrees. Quarter turns are exact; others keep the frame, with black corners."
+    """Turn anticlockwise by `strength` degrees.
+    Quarter turns are exact; others keep the frame, with black corners."""
 
     strength: float = 90
     limits = (-360, 360)
@@ -80,29 +95,41 @@ class Rotate(Attack):
             return images.rot90(int(self.strength // 90), (-2, -1))
         from torchvision.transforms.functional import InterpolationMode, rotate
 
-        return rotate(images, float(self.strength), InterpolationMode.BILINEAR).clamp(0, 1)
+        return rotate(images, float(self.strength), InterpolationMode.BILINEAR).clamp(
+            0, 1
+        )
 
 
 @dataclass(frozen=True)
 class Crop(Attack):
-    "Keep a random window with `strength` of each side, and enlarge it to the original size."
+    """Keep a random window with `strength` of each side, and enlarge it
+    to the original size."""
 
     strength: float = 0.7
     limits = (0.01, 1)
 
     def __call__(self, images: Tensor) -> Tensor:
         height, width = images.shape[-2:]
-        rows, columns = max(1, round(height * self.strength)), max(1, round(width * self.strength))
+        rows, columns = (
+            max(1, round(height * self.strength)),
+            max(1, round(width * self.strength)),
+        )
         windows = []
         for image in images:
-            top, left = int(torch.randint(height - rows + 1, ())), int(torch.randint(width - columns + 1, ()))
+            top, left = (
+                int(torch.randint(height - rows + 1, ())),
+                int(torch.randint(width - columns + 1, ())),
+            )
             windows.append(image[:, top : top + rows, left : left + columns])
-        return F.interpolate(torch.stack(windows), (height, width), mode="bilinear").clamp(0, 1)
+        return F.interpolate(
+            torch.stack(windows), (height, width), mode="bilinear"
+        ).clamp(0, 1)
 
 # %% ../nbs/05_attacks.ipynb #60c330cc
 @dataclass(frozen=True)
 class JPEG(Attack):
-    "Compress with the real codec at quality `strength`, so lower is harsher. Gradients pass as if nothing changed."
+    """Compress with the real codec at quality `strength`, so lower is harsher.
+    Gradients pass as if nothing changed."""
 
     strength: float = 50
     limits = (1, 100)
@@ -131,13 +158,21 @@ class RandomAttack:
     "Apply one of `choices`, drawn at random: the `augment` of a training run."
 
     choices: Sequence[Callable[[Tensor], Tensor]]
-    per_image: bool = True  # Draw for each image; False draws once a batch, so the edits may change its size
+    # Draw for each image; False draws once a batch, so the edits may change its size
+    per_image: bool = True
 
     def __post_init__(self) -> None:
         if not self.choices:
-            raise ValueError("RandomAttack has nothing to choose from. Give it at least one attack.")
+            raise ValueError(
+                "RandomAttack has nothing to choose from. Give it at least one attack."
+            )
 
     def __call__(self, images: Tensor) -> Tensor:
         groups = images.split(1) if self.per_image else (images,)
         draws = torch.randint(len(self.choices), (len(groups),)).tolist()
-        return torch.cat([self.choices[draw](group) for draw, group in zip(draws, groups, strict=True)])
+        return torch.cat(
+            [
+                self.choices[draw](group)
+                for draw, group in zip(draws, groups, strict=True)
+            ]
+        )

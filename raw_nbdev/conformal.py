@@ -26,7 +26,8 @@ def rank_level(
     delta: float,  # Chance that the bound may fail
     bound: Bound = "exact",  # The binomial bound, or the paper's
 ) -> float:
-    "The share of new scores below the threshold is at most this, with probability `1 - delta`."
+    """The share of new scores below the threshold is at most this, with
+    probability `1 - delta`."""
     if bound == "dkw":
         return (rank - 1) / n + math.sqrt(math.log(2 / delta) / (2 * n))
     return upper_bound(rank - 1, n, delta)
@@ -35,7 +36,10 @@ def rank_level(
 def _check(alpha: float, delta: float, bound: Bound) -> None:
     for name, value in ("alpha", alpha), ("delta", delta):
         if not 0 < value < 1:
-            raise ValueError(f"{name} is a probability strictly between 0 and 1, such as 0.05; got {value!r}.")
+            raise ValueError(
+                f"{name} is a probability strictly between 0 and 1, such as 0.05; got "
+                f"{value!r}."
+            )
     if bound not in ("exact", "dkw"):
         raise ValueError(f"bound must be 'exact' or 'dkw'; got {bound!r}.")
 
@@ -46,17 +50,27 @@ def calibration_rank(
     delta: float,  # Chance that the bound may fail
     bound: Bound = "exact",
 ) -> int:
-    "Largest k for which the k-th lowest of `n` scores is a valid threshold; 0 if there is none."
+    """Largest k for which the k-th lowest of `n` scores is a valid threshold;
+    0 if there is none."""
     _check(alpha, delta, bound)
-    return bisect_left(range(1, n + 1), alpha, key=lambda rank: rank_level(rank, n, delta, bound))
+    return bisect_left(
+        range(1, n + 1), alpha, key=lambda rank: rank_level(rank, n, delta, bound)
+    )
 
 # %% ../nbs/07_conformal.ipynb #e6842a1f
 def images_needed(alpha: float, delta: float, bound: Bound = "exact") -> int:
     "The fewest calibration images with which the miss rate `alpha` can be promised."
     _check(alpha, delta, bound)
-    edge = math.log(delta) / math.log1p(-alpha) if bound == "exact" else math.log(2 / delta) / (2 * alpha) / alpha
+    edge = (
+        math.log(delta) / math.log1p(-alpha)
+        if bound == "exact"
+        else math.log(2 / delta) / (2 * alpha) / alpha
+    )
     if edge > 1e12:
-        raise ValueError(f"alpha={alpha:g} would need more than a trillion images: ask for a larger alpha.")
+        raise ValueError(
+            f"alpha={alpha:g} would need more than a trillion images: ask for a "
+            "larger alpha."
+        )
     n = max(1, math.floor(edge))
     while rank_level(1, n, delta, bound) >= alpha:
         n += 1
@@ -75,7 +89,10 @@ class Budget:
 def share_risk(n: int, alpha: float, delta: float, bound: Bound = "exact") -> Budget:
     "A rank and two risks that satisfy the theorem for `n` images."
     if n < (needed := images_needed(alpha, delta, bound)):
-        raise ValueError(f"alpha={alpha:g} with delta={delta:g} needs at least {needed} images; got {n}.")
+        raise ValueError(
+            f"alpha={alpha:g} with delta={delta:g} needs at least {needed} images; "
+            f"got {n}."
+        )
     rank = max(1, calibration_rank(n, 0.98 * alpha, delta, bound))
     level = rank_level(rank, n, delta, bound)
     weak = (level + alpha) / 2
@@ -83,19 +100,26 @@ def share_risk(n: int, alpha: float, delta: float, bound: Bound = "exact") -> Bu
 
 # %% ../nbs/07_conformal.ipynb #73f715ca
 def vote_threshold(
-    votes: int,  # Votes of the calibration image at `budget.rank`, counting from the lowest
+    # Votes of the calibration image at `budget.rank`, counting from the lowest
+    votes: int,
     samples: int,  # Noisy copies for each image
     shift: float,  # gamma / sigma
     budget: Budget,
 ) -> int:
-    "The votes that an image needs to be called marked: steps 1 to 4. Zero accepts everything."
+    """The votes that an image needs to be called marked:
+    steps 1 to 4. Zero accepts everything."""
     before = lower_bound(votes, samples, budget.calibration_risk)
     after = special.ndtr(special.ndtri(before) - shift)
-    return int(np.sum(stats.binom.cdf(np.arange(samples), samples, after) <= budget.detection_risk))
+    return int(
+        np.sum(
+            stats.binom.cdf(np.arange(samples), samples, after) <= budget.detection_risk
+        )
+    )
 
 # %% ../nbs/07_conformal.ipynb #f7c54aac
 def false_alarm_bound(accused: int, n: int, delta: float) -> float:
-    "With probability `1 - delta`, any threshold that accuses `accused` of `n` unmarked images has at most this rate."
+    """With probability `1 - delta`, any threshold that accuses `accused` of `n`
+    unmarked images has at most this rate."""
     return upper_bound(accused, n, delta / ((accused + 1) * (accused + 2)))
 
 # %% ../nbs/07_conformal.ipynb #ef0bb778
@@ -106,7 +130,10 @@ def certified_radius(
     sigma: float,
     budget: Budget,
 ) -> float:
-    "The largest gamma whose threshold is above `unmarked_votes`; negative if there is none."
+    """The largest gamma whose threshold is above `unmarked_votes`;
+    negative if there is none."""
     marked = special.ndtri(lower_bound(marked_votes, samples, budget.calibration_risk))
-    unmarked = special.ndtri(upper_bound(unmarked_votes, samples, budget.detection_risk))
+    unmarked = special.ndtri(
+        upper_bound(unmarked_votes, samples, budget.detection_risk)
+    )
     return float(sigma * (marked - unmarked))

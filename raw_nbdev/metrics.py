@@ -12,14 +12,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._images import as_batch, to_float
+from ._images.tensors import as_batch, to_float
 
 # %% ../nbs/01_problem.ipynb #9234a05d
 def psnr(original: Any, edited: Any) -> float:
-    "Peak signal-to-noise ratio between two images, in decibels; infinite if they are equal."
+    """Peak signal-to-noise ratio between two images, in decibels;
+    infinite if they are equal."""
     first, second = to_float(as_batch(original)), to_float(as_batch(edited))
     if first.shape != second.shape:
-        raise ValueError(f"PSNR needs images of one size; got {tuple(first.shape)} and {tuple(second.shape)}.")
+        raise ValueError(
+            f"PSNR needs images of one size; got {tuple(first.shape)} and "
+            f"{tuple(second.shape)}."
+        )
     error = (first - second).square().mean().item()
     return -10 * math.log10(error) if error else math.inf
 
@@ -27,7 +31,9 @@ def psnr(original: Any, edited: Any) -> float:
 def _scores(values: ArrayLike) -> np.ndarray:
     scores = np.asarray(values, dtype=float).ravel()
     if not scores.size or np.isnan(scores).any():
-        raise ValueError("Scores are empty or contain NaN. Pass one number for each image.")
+        raise ValueError(
+            "Scores are empty or contain NaN. Pass one number for each image."
+        )
     return scores
 
 # %% ../nbs/01_problem.ipynb #a1734a9d
@@ -42,7 +48,10 @@ def false_alarm_rate(unmarked_scores: ArrayLike, threshold: float) -> float:
 
 # %% ../nbs/01_problem.ipynb #04aca1e0
 def auroc(marked_scores: ArrayLike, unmarked_scores: ArrayLike) -> float:
-    "Chance that a random marked image outscores a random unmarked one; a tie counts as half."
+    """Chance that a random marked image outscores a random unmarked one;
+    a tie counts as half."""
     marked, unmarked = _scores(marked_scores), np.sort(_scores(unmarked_scores))
-    beaten = np.searchsorted(unmarked, marked, "left") + np.searchsorted(unmarked, marked, "right")
+    beaten = np.searchsorted(unmarked, marked, "left") + np.searchsorted(
+        unmarked, marked, "right"
+    )
     return float(beaten.mean() / (2 * len(unmarked)))

@@ -19,17 +19,29 @@ from .verifier import Verifier
 
 # %% ../nbs/06_smoothing.ipynb #c9ecf2c4
 def radius_in_grey_levels(gamma: float, height: int, width: int) -> float:
-    "The root-mean-square change, out of 255, of an RGB image moved by an l2 distance `gamma`."
+    """The root-mean-square change, out of 255, of an RGB image moved by
+    an l2 distance `gamma`."""
     return 255 * gamma / math.sqrt(3 * height * width)
 
 # %% ../nbs/06_smoothing.ipynb #ba6d10d9
-def _axis_matrix(verifier: Verifier, old: int, new: int, device: torch.device) -> Tensor:
-    "The `(old, small)` matrix that the verifier applies along one axis, read off an identity a strip at a time."
+def _axis_matrix(
+    verifier: Verifier, old: int, new: int, device: torch.device
+) -> Tensor:
+    """The `(old, small)` matrix that the verifier applies along one axis, read off an
+    identity a strip at a time."""
     pixels = torch.arange(old, device=device)
-    strips = ((strip[:, None] == pixels).float()[None, None] for strip in pixels.split(512))
-    matrix = torch.cat([verifier.resize(strip, (strip.shape[-2], new))[0, 0] for strip in strips])
+    strips = (
+        (strip[:, None] == pixels).float()[None, None] for strip in pixels.split(512)
+    )
+    matrix = torch.cat(
+        [verifier.resize(strip, (strip.shape[-2], new))[0, 0] for strip in strips]
+    )
     if period := verifier.period:
-        return torch.nn.functional.pad(matrix, (0, -new % period)).unflatten(1, (-1, period)).sum(1)
+        return (
+            torch.nn.functional.pad(matrix, (0, -new % period))
+            .unflatten(1, (-1, period))
+            .sum(1)
+        )
     return matrix
 
 # %% ../nbs/06_smoothing.ipynb #0bd21a4d
@@ -39,7 +51,9 @@ class Reduction:
     def __init__(self, verifier: Verifier, like: Tensor) -> None:
         height, width = like.shape[-2:]
         sides = zip((height, width), verifier.working_size(height, width), strict=True)
-        self.down, self.across = (_axis_matrix(verifier, old, new, like.device) for old, new in sides)
+        self.down, self.across = (
+            _axis_matrix(verifier, old, new, like.device) for old, new in sides
+        )
 
     def __call__(self, images: Tensor) -> Tensor:
         return self.down.T @ (images @ self.across)
@@ -52,11 +66,18 @@ class Reduction:
     ) -> Iterator[Tensor]:
         "Batches of up to 16, distributed as the reduction of full-size Gaussian noise."
         device = self.down.device
-        rows, columns = (torch.linalg.qr(matrix.cpu(), "r").R.to(device) for matrix in (self.down, self.across))
-        generator = torch.Generator(device).manual_seed(secrets.randbits(63) if seed is None else seed)
+        rows, columns = (
+            torch.linalg.qr(matrix.cpu(), "r").R.to(device)
+            for matrix in (self.down, self.across)
+        )
+        generator = torch.Generator(device).manual_seed(
+            secrets.randbits(63) if seed is None else seed
+        )
         for start in range(0, samples, 16):
             shape = (min(16, samples - start), 3, len(rows), len(columns))
-            yield (sigma * rows.T) @ (torch.randn(shape, generator=generator, device=device) @ columns)
+            yield (sigma * rows.T) @ (
+                torch.randn(shape, generator=generator, device=device) @ columns
+            )
 
 # %% ../nbs/06_smoothing.ipynb #bf39cf00
 @torch.no_grad()
@@ -67,20 +88,34 @@ def count_votes(
     samples: int,  # Number of noisy copies
     seed: int | None = None,
 ) -> int:
-    "A Binomial(`samples`, E V(image + Z)) count of the noisy copies that vote for the mark."
+    """A Binomial(`samples`, E V(image + Z)) count of the noisy copies
+    that vote for the mark."""
     reduction = Reduction(verifier.eval(), image)
     reduced, coins = reduction(image), np.random.default_rng(seed)
-    batches = (verifier.confidence(reduced + noise) for noise in reduction.noise(sigma, samples, seed))
-    return sum(coins.random() < confidence for batch in batches for confidence in batch.tolist())
+    batches = (
+        verifier.confidence(reduced + noise)
+        for noise in reduction.noise(sigma, samples, seed)
+    )
+    return sum(
+        coins.random() < confidence
+        for batch in batches
+        for confidence in batch.tolist()
+    )
 
 # %% ../nbs/06_smoothing.ipynb #32b825d1
 def lower_bound(successes: int, tries: int, risk: float) -> float:
-    "A bound that lies above the true chance of success with probability at most `risk`."
-    return float(special.betaincinv(successes, tries - successes + 1, risk)) if successes else 0.0
+    """A bound that lies above the true chance of success with probability
+    at most `risk`."""
+    return (
+        float(special.betaincinv(successes, tries - successes + 1, risk))
+        if successes
+        else 0.0
+    )
 
 
 def upper_bound(successes: int, tries: int, risk: float) -> float:
-    "A bound that lies below the true chance of success with probability at most `risk`."
+    """A bound that lies below the true chance of success with probability
+    at most `risk`."""
     return 1 - lower_bound(tries - successes, tries, risk)
 
 
@@ -103,6 +138,12 @@ def pgd_attack(
         attacked = attacked.detach().requires_grad_()
         margins = verifier.margin(reduction(attacked) + noise)
         (gradient,) = torch.autograd.grad(margins.sum(), attacked)
-        change = attacked.detach() - image - 2.5 * gamma / steps * gradient / gradient.norm().clamp_min(1e-30)
-        attacked = (image + change * (gamma / change.norm().clamp_min(1e-30)).clamp_max(1)).clamp(0, 1)
+        change = (
+            attacked.detach()
+            - image
+            - 2.5 * gamma / steps * gradient / gradient.norm().clamp_min(1e-30)
+        )
+        attacked = (
+            image + change * (gamma / change.norm().clamp_min(1e-30)).clamp_max(1)
+        ).clamp(0, 1)
     return attacked

@@ -9,10 +9,9 @@ __all__ = ['SignSGD', 'Settings', 'raw_loss', 'training_step', 'History', 'train
 import io
 import math
 import os
-import secrets
 import time
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import asdict, dataclass, field
 from functools import partial
 from pathlib import Path
@@ -25,17 +24,21 @@ from torch.nn import functional as F
 from torch.optim import SGD, Optimizer
 from tqdm import tqdm
 
-from ._atomic import write_atomic
-from ._extras import require
-from ._images import ImageSource, check_number, to_tensor
-from ._plots import set_theme
+from ._images.plots import set_theme
+from ._images.source import ImageSource
+from ._images.tensors import to_tensor
+from ._support.atomic import write_atomic
+from ._support.checks import check_number
+from ._support.devices import seeded
+from ._support.extras import require
 from .samples import scenes
 from .verifier import PaperVerifier, Verifier
 from .watermark import PaperWatermark, Watermark
 
 # %% ../nbs/04_training.ipynb #6b445a2f
 class SignSGD(Optimizer):
-    "Moves every parameter by the same distance, `lr`, against the sign of its gradient."
+    """Moves every parameter by the same distance, `lr`, against the sign
+    of its gradient."""
 
     def __init__(self, parameters: Iterable[nn.Parameter], lr: float) -> None:
         super().__init__(parameters, {"lr": lr})
@@ -54,7 +57,8 @@ def _add_noise(images: Tensor) -> Tensor:
 
 
 def _warm_cosine(used: float) -> float:
-    "The share of each learning rate to apply once this share of the budget is used: a short rise, a long fall."
+    """The share of each learning rate to apply once this share of the budget is used:
+    a short rise, a long fall."""
     return min(1, 0.1 + used / 0.03) * (1 + math.cos(math.pi * used)) / 2
 
 # %% ../nbs/04_training.ipynb #d4f3659e
@@ -64,19 +68,25 @@ class Settings:
 
     size: int = 128  # Side of the training crops
     batch_size: int = 8  # Images a step, before their marked copies are added
-    crop_area: float = 0.5  # A crop covers at least this share of the largest square in its image
+    # A crop covers at least this share of the largest square in its image
+    crop_area: float = 0.5
     augment: Callable[[Tensor], Tensor] = _add_noise  # Makes one edited view of a batch
     views: int = 2  # Edited views a step
     clean: bool = True  # Take the loss on the unedited batch too
     negatives: bool = True  # Put the unmarked images in the batch too
     alternate: bool = True  # If False, both modules step from one backward pass
-    watermark_optimiser: Callable[..., Optimizer] | None = partial(SignSGD, lr=0.03)  # None keeps the mark fixed
-    verifier_optimiser: Callable[..., Optimizer] | None = partial(SGD, lr=0.01, momentum=0.9, weight_decay=1e-4)
-    schedule: Callable[[float], float] = _warm_cosine  # Share of the budget used -> share of the learning rate
+    # None keeps the mark fixed
+    watermark_optimiser: Callable[..., Optimizer] | None = partial(SignSGD, lr=0.03)
+    verifier_optimiser: Callable[..., Optimizer] | None = partial(
+        SGD, lr=0.01, momentum=0.9, weight_decay=1e-4
+    )
+    # Share of the budget used -> share of the learning rate
+    schedule: Callable[[float], float] = _warm_cosine
     mixed_precision: bool = True  # Run the verifier in bfloat16 on hardware that has it
     label_smoothing: float = 0.0  # Move the labels this far towards one half
     contrastive: float = 0.0  # Weight of the supervised contrastive term
-    adversarial: float = 0.0  # Add a view in which each pixel is moved this far against the verifier
+    # Add a view in which each pixel is moved this far against the verifier
+    adversarial: float = 0.0
 
     def __post_init__(self) -> None:
         check_number("size", self.size, 16, 4096, whole=True)
@@ -88,29 +98,20 @@ class Settings:
         check_number("adversarial", self.adversarial, 0, 1)
 
 # %% ../nbs/04_training.ipynb #a87d6c1f
-@contextmanager
-def _seeded(seed: int | None, device: torch.device | None = None) -> Iterator[None]:
-    "Seed torch for the block, from the operating system if `seed` is None, and restore the caller's state after."
-    if seed is not None:
-        check_number("seed", seed, 0, whole=True)
-    seed = secrets.randbits(63) if seed is None else int(seed) % 2**63
-    on_gpu = device is not None and device.type in ("cuda", "mps")
-    with torch.random.fork_rng([device] if on_gpu else [], device_type=device.type if device and on_gpu else "cuda"):
-        (torch.manual_seed if on_gpu else torch.default_generator.manual_seed)(seed)
-        yield
-
-
 def _edit_alike(augment: Callable[[Tensor], Tensor], batches: list[Tensor]) -> Tensor:
     "Give each batch the same random edits, and join them."
     seed, edited = int(torch.randint(2**31, ())), []
     for batch in batches:
-        with _seeded(seed, batch.device):
+        with seeded(seed, batch.device):
             edited.append(augment(batch))
     return torch.cat(edited)
 
 # %% ../nbs/04_training.ipynb #125cdeac
-def _contrastive_loss(features: Tensor, labels: Tensor, temperature: float = 0.2) -> Tensor:
-    "Low when each feature vector points the same way as the others with its label (Khosla et al., 2020)."
+def _contrastive_loss(
+    features: Tensor, labels: Tensor, temperature: float = 0.2
+) -> Tensor:
+    """Low when each feature vector points the same way as the others with its label
+    (Khosla et al., 2020)."""
     unit = F.normalize(features.float(), dim=1)
     itself = torch.eye(len(unit), dtype=torch.bool, device=unit.device)
     log_share = (unit @ unit.T / temperature).masked_fill(itself, -1e4).log_softmax(1)
@@ -118,37 +119,58 @@ def _contrastive_loss(features: Tensor, labels: Tensor, temperature: float = 0.2
     return -((log_share * alike).sum(1) / alike.sum(1).clamp(min=1)).mean()
 
 
-def _adversarial_view(verifier: Verifier, batch: Tensor, labels: Tensor, distance: float) -> Tensor:
-    "Move every pixel by `distance` in the direction that most raises the loss (the fast gradient sign method)."
+def _adversarial_view(
+    verifier: Verifier, batch: Tensor, labels: Tensor, distance: float
+) -> Tensor:
+    """Move every pixel by `distance` in the direction that most raises the loss (the
+    fast gradient sign method)."""
     probe = batch.detach().requires_grad_()
-    (gradient,) = torch.autograd.grad(F.binary_cross_entropy_with_logits(verifier(probe), labels), probe)
+    (gradient,) = torch.autograd.grad(
+        F.binary_cross_entropy_with_logits(verifier(probe), labels), probe
+    )
     return (batch + distance * gradient.sign()).clamp(0, 1)
 
 # %% ../nbs/04_training.ipynb #09ea53c3
 def _precision(device: torch.device, settings: Settings) -> AbstractContextManager[Any]:
-    "Autocast to bfloat16 where it is native, and so faster: recent NVIDIA cards, and CPUs with AMX."
+    """Autocast to bfloat16 where it is native, and so faster:
+    recent NVIDIA cards, and CPUs with AMX."""
     if device.type == "cuda":
         native = torch.cuda.get_device_capability(device)[0] >= 8
     else:
-        native = device.type == "cpu" and getattr(torch.cpu, "_is_amx_tile_supported", lambda: False)()
-    return torch.autocast(device.type, torch.bfloat16) if native and settings.mixed_precision else nullcontext()
+        native = (
+            device.type == "cpu"
+            and getattr(torch.cpu, "_is_amx_tile_supported", lambda: False)()
+        )
+    return (
+        torch.autocast(device.type, torch.bfloat16)
+        if native and settings.mixed_precision
+        else nullcontext()
+    )
 
 # %% ../nbs/04_training.ipynb #7dbbec93
-def raw_loss(verifier: Verifier, images: Tensor, marked: Tensor, settings: Settings) -> tuple[Tensor, Tensor]:
-    "The paper's loss, summed over the batch and its edited views, and the share of them classified rightly."
+def raw_loss(
+    verifier: Verifier, images: Tensor, marked: Tensor, settings: Settings
+) -> tuple[Tensor, Tensor]:
+    """The paper's loss, summed over the batch and its edited views, and the share of
+    them classified rightly."""
     halves = [marked, images] if settings.negatives else [marked]
     batch = torch.cat(halves)
     labels = (torch.arange(len(batch), device=batch.device) < len(marked)).float()
-    views = [batch] * settings.clean + [_edit_alike(settings.augment, halves) for _ in range(settings.views)]
+    views = [batch] * settings.clean + [
+        _edit_alike(settings.augment, halves) for _ in range(settings.views)
+    ]
     if settings.adversarial:
         views.append(_adversarial_view(verifier, batch, labels, settings.adversarial))
 
     reduced = [verifier.reduce(view) for view in views]
-    if len({view.shape for view in reduced}) == 1:  # One large batch is faster than several small ones
+    # One large batch is faster than several small ones
+    if len({view.shape for view in reduced}) == 1:
         reduced = [torch.cat(reduced)]
     with _precision(batch.device, settings):
         if settings.contrastive:
-            scores, features = zip(*map(verifier.logit_and_features, reduced), strict=True)
+            scores, features = zip(
+                *map(verifier.logit_and_features, reduced), strict=True
+            )
         else:
             scores = tuple(map(verifier.logit, reduced))
     logits, labels = torch.cat(scores).float(), labels.repeat(len(views))
@@ -156,7 +178,9 @@ def raw_loss(verifier: Verifier, images: Tensor, marked: Tensor, settings: Setti
     targets = labels + settings.label_smoothing * (0.5 - labels)
     loss = len(views) * F.binary_cross_entropy_with_logits(logits, targets)
     if settings.contrastive:
-        loss = loss + settings.contrastive * _contrastive_loss(torch.cat(features), labels)
+        loss = loss + settings.contrastive * _contrastive_loss(
+            torch.cat(features), labels
+        )
     return loss, ((logits > 0) == labels.bool()).float().mean()
 
 # %% ../nbs/04_training.ipynb #88b4a68e
@@ -168,11 +192,22 @@ def training_step(
     settings: Settings,
 ) -> tuple[Tensor, Tensor]:
     "One round of the paper's Algorithm 1. Returns the last loss and accuracy."
-    for turn in [[optimiser] for optimiser in optimisers] if settings.alternate else [optimisers]:
+    for turn in (
+        [[optimiser] for optimiser in optimisers]
+        if settings.alternate
+        else [optimisers]
+    ):
         marked = watermark(images)  # Clipped to [0, 1]
         loss, accuracy = raw_loss(verifier, images, marked, settings)
         loss = loss + watermark.penalty(images, marked)
-        loss.backward(inputs=[p for optimiser in turn for group in optimiser.param_groups for p in group["params"]])
+        loss.backward(
+            inputs=[
+                p
+                for optimiser in turn
+                for group in optimiser.param_groups
+                for p in group["params"]
+            ]
+        )
         for optimiser in turn:
             optimiser.step()
             optimiser.zero_grad()
@@ -195,20 +230,32 @@ class History:
 
     def __repr__(self) -> str:
         last = self.accuracy[-20:]
-        ending = f", accuracy {sum(last) / len(last):.0%} over the last {len(last)}" if last else ""
-        return f"History({self.steps} steps{ending}{', interrupted' if self.interrupted else ''})"
+        ending = (
+            f", accuracy {sum(last) / len(last):.0%} over the last {len(last)}"
+            if last
+            else ""
+        )
+        return (
+            f"History({self.steps} "
+            f"steps{ending}{', interrupted' if self.interrupted else ''})"
+        )
 
     def plot(self) -> None:
         "Draw loss and accuracy against the step."
         set_theme()
-        _, panels = require("matplotlib.pyplot", "lessons").subplots(1, 2, figsize=(7, 2.6))
-        for axes, name, values in zip(panels, ("loss", "accuracy"), (self.loss, self.accuracy), strict=True):
+        _, panels = require("matplotlib.pyplot", "lessons").subplots(
+            1, 2, figsize=(7, 2.6)
+        )
+        for axes, name, values in zip(
+            panels, ("loss", "accuracy"), (self.loss, self.accuracy), strict=True
+        ):
             axes.plot(values, linewidth=1)
             axes.set(xlabel="step", ylabel=f"training {name}")
 
 # %% ../nbs/04_training.ipynb #a758d35e
 def _random_crops(source: ImageSource, settings: Settings) -> Tensor:
-    "Read one batch: a random square of each of some random images, mirrored half of the time."
+    """Read one batch:
+    a random square of each of some random images, mirrored half of the time."""
     crops = []
     for index in torch.randint(len(source), (settings.batch_size,)).tolist():
         area, across, down, mirror = torch.rand(4).tolist()
@@ -216,15 +263,25 @@ def _random_crops(source: ImageSource, settings: Settings) -> Tensor:
         picture = source.picture(index, at_least=math.ceil(settings.size / share))
         side = share * min(picture.size)
         left, top = across * (picture.width - side), down * (picture.height - side)
-        box = left, top, min(left + side, picture.width), min(top + side, picture.height)
-        crop = to_tensor(picture.resize((settings.size, settings.size), Image.Resampling.BICUBIC, box))
+        box = (
+            left,
+            top,
+            min(left + side, picture.width),
+            min(top + side, picture.height),
+        )
+        crop = to_tensor(
+            picture.resize(
+                (settings.size, settings.size), Image.Resampling.BICUBIC, box
+            )
+        )
         crops.append(crop.flip(-1) if mirror < 0.5 else crop)
     return torch.stack(crops)
 
 # %% ../nbs/04_training.ipynb #53e32c86
 @dataclass
 class _Checkpoint:
-    "A file that holds the modules, their optimisers and the history, so that a run can go on where it stopped."
+    """A file that holds the modules, their optimisers and the history, so that a run
+    can go on where it stopped."""
 
     path: Path
     parts: list[Any]  # Anything with a `state_dict`
@@ -233,24 +290,39 @@ class _Checkpoint:
     def save(self, history: History) -> None:
         buffer = io.BytesIO()
         states = [part.state_dict() for part in self.parts]
-        torch.save({"run": self.run, "history": asdict(history), "states": states}, buffer)
+        torch.save(
+            {"run": self.run, "history": asdict(history), "states": states}, buffer
+        )
         try:
             write_atomic(self.path, buffer.getvalue(), private=True)
         except OSError as error:
-            raise ValueError(f"Cannot write {str(self.path)!r}: {error.strerror}. Choose another path.") from error
+            raise ValueError(
+                f"Cannot write {str(self.path)!r}: {error.strerror}. Choose another "
+                "path."
+            ) from error
 
     def resume(self) -> History:
         if not self.path.exists():
-            self.save(History())  # Find out now, not in an hour, whether it can be written
+            # Find out now, not in an hour, whether it can be written
+            self.save(History())
             return History()
         remedy = "Delete it or choose another path to start afresh."
         try:
             saved = torch.load(self.path, map_location="cpu", weights_only=True)
-            run, states, history = saved["run"], saved["states"], History(**{**saved["history"], "interrupted": False})
+            run, states, history = (
+                saved["run"],
+                saved["states"],
+                History(**{**saved["history"], "interrupted": False}),
+            )
         except Exception as error:  # torch raises many types on a damaged file
-            raise ValueError(f"{str(self.path)!r} is damaged or not a checkpoint. {remedy}") from error
+            raise ValueError(
+                f"{str(self.path)!r} is damaged or not a checkpoint. {remedy}"
+            ) from error
         if run != self.run:
-            raise ValueError(f"The checkpoint {str(self.path)!r} is for other images or another model. {remedy}")
+            raise ValueError(
+                f"The checkpoint {str(self.path)!r} is for other images or another "
+                f"model. {remedy}"
+            )
         for part, state in zip(self.parts, states, strict=True):
             part.load_state_dict(state)
         return history
@@ -264,19 +336,36 @@ def _budget(minutes: float | None, steps: int | None) -> Callable[[History], flo
         check_number("minutes", minutes, 0, above=True)
     if steps is not None:
         check_number("steps", steps, 1, whole=True)
-    return lambda history: max(history.seconds / 60 / (minutes or math.inf), history.steps / (steps or math.inf))
+    return lambda history: max(
+        history.seconds / 60 / (minutes or math.inf),
+        history.steps / (steps or math.inf),
+    )
 
 
-def _optimisers(watermark: Watermark, verifier: Verifier, settings: Settings) -> list[Optimizer]:
+def _optimisers(
+    watermark: Watermark, verifier: Verifier, settings: Settings
+) -> list[Optimizer]:
     "An optimiser for each module that has something to learn."
     optimisers = []
-    for module, make in (watermark, settings.watermark_optimiser), (verifier, settings.verifier_optimiser):
-        if make and (parameters := [parameter for parameter in module.parameters() if parameter.requires_grad]):
+    for module, make in (
+        (watermark, settings.watermark_optimiser),
+        (verifier, settings.verifier_optimiser),
+    ):
+        if make and (
+            parameters := [
+                parameter
+                for parameter in module.parameters()
+                if parameter.requires_grad
+            ]
+        ):
             optimisers.append(make(parameters))
             for group in optimisers[-1].param_groups:
                 group["initial_lr"] = group["lr"]
     if not optimisers:
-        raise ValueError("There is nothing to train. Give the watermark or the verifier an optimiser.")
+        raise ValueError(
+            "There is nothing to train. Give the watermark or the verifier an "
+            "optimiser."
+        )
     return optimisers
 
 # %% ../nbs/04_training.ipynb #7228726c
@@ -287,36 +376,74 @@ def train(
     settings: Settings | None = None,
     *,
     minutes: float | None = None,  # Stop after this long,
-    steps: int | None = None,  # or after this many steps, whichever comes first; a resumed run's past counts
+    # or after this many steps, whichever comes first; a resumed run's past counts
+    steps: int | None = None,
     seed: int | None = 0,  # With a step budget, the same seed repeats a run on the CPU
-    checkpoint: str | os.PathLike[str] | None = None,  # Saved every minute and at the end; resumed if it exists
+    # Saved every minute and at the end; resumed if it exists
+    checkpoint: str | os.PathLike[str] | None = None,
     progress: bool = True,  # Show a bar on stderr
-    after_step: Callable[[History], object] | None = None,  # Called after each step, with both modules in eval mode
+    # Called after each step, with both modules in eval mode
+    after_step: Callable[[History], object] | None = None,
     label: str = "",  # Kept in the checkpoint, which resumes only under the same label
 ) -> History:
-    "Train both modules in place, on the device that they are on. Ctrl-C stops early and keeps what was learned."
-    settings, source, used = settings or Settings(), ImageSource(images), _budget(minutes, steps)
+    """Train both modules in place, on the device that they are on.
+    Ctrl-C stops early and keeps what was learned."""
+    settings, source, used = (
+        settings or Settings(),
+        ImageSource(images),
+        _budget(minutes, steps),
+    )
     if not len(source):
-        raise ValueError("There are no images to train on. Pass a folder or a list of images.")
-    modules, optimisers = nn.ModuleList([watermark, verifier]), _optimisers(watermark, verifier, settings)
+        raise ValueError(
+            "There are no images to train on. Pass a folder or a list of images."
+        )
+    modules, optimisers = (
+        nn.ModuleList([watermark, verifier]),
+        _optimisers(watermark, verifier, settings),
+    )
     device = optimisers[0].param_groups[0]["params"][0].device
-    run = repr((label, len(source), watermark.config(), verifier.config(), [type(o).__name__ for o in optimisers]))
-    file = _Checkpoint(Path(checkpoint), [watermark, verifier, *optimisers], run) if checkpoint else None
+    run = repr(
+        (
+            label,
+            len(source),
+            watermark.config(),
+            verifier.config(),
+            [type(o).__name__ for o in optimisers],
+        )
+    )
+    file = (
+        _Checkpoint(Path(checkpoint), [watermark, verifier, *optimisers], run)
+        if checkpoint
+        else None
+    )
     history = file.resume() if file else History()
-    with _seeded(seed):
+    with seeded(seed):
         first_seed = int(torch.randint(2**31, ()))
     start, saved_at = time.monotonic() - history.seconds, history.seconds
-    bar = tqdm(total=100, desc="Training", bar_format="{l_bar}{bar}| {elapsed}{postfix}", disable=not progress)
+    bar = tqdm(
+        total=100,
+        desc="Training",
+        bar_format="{l_bar}{bar}| {elapsed}{postfix}",
+        disable=not progress,
+    )
     try:
         while used(history) < 1:
             modules.train()
-            for group in (group for optimiser in optimisers for group in optimiser.param_groups):
+            for group in (
+                group for optimiser in optimisers for group in optimiser.param_groups
+            ):
                 group["lr"] = group["initial_lr"] * settings.schedule(used(history))
-            with _seeded(first_seed + history.steps, device), torch.enable_grad():
+            with seeded(first_seed + history.steps, device), torch.enable_grad():
                 batch = _random_crops(source, settings).to(device)
-                loss, accuracy = map(float, training_step(watermark, verifier, batch, optimisers, settings))
+                loss, accuracy = map(
+                    float,
+                    training_step(watermark, verifier, batch, optimisers, settings),
+                )
             if not math.isfinite(loss):
-                raise ValueError(f"The loss became {loss} at step {history.steps}. Lower the learning rates.")
+                raise ValueError(
+                    f"The loss became {loss} at step {history.steps}. Lower the "
+                    "learning rates."
+                )
             history.loss.append(loss)
             history.accuracy.append(accuracy)
             history.seconds = time.monotonic() - start
@@ -345,9 +472,20 @@ def small_pair(
     seed: int = 0,
     **settings: Any,  # Changes to `Settings`
 ) -> tuple[PaperWatermark, PaperVerifier]:
-    "The paper's method in miniature, for experiments: a small CNN at 32 pixels, trained on scenes in seconds."
-    with _seeded(seed):
+    """The paper's method in miniature, for experiments:
+    a small CNN at 32 pixels, trained on scenes in seconds."""
+    with seeded(seed):
         watermark, verifier = PaperWatermark(size=32), PaperVerifier("small", size=32)
-    chosen = Settings(**{"size": 32, "batch_size": 4, "mixed_precision": False, **settings})
-    train(watermark, verifier, scenes(64, 48, seed=2**32 + seed), chosen, steps=steps, seed=seed, progress=False)
+    chosen = Settings(
+        **{"size": 32, "batch_size": 4, "mixed_precision": False, **settings}
+    )
+    train(
+        watermark,
+        verifier,
+        scenes(64, 48, seed=2**32 + seed),
+        chosen,
+        steps=steps,
+        seed=seed,
+        progress=False,
+    )
     return watermark, verifier

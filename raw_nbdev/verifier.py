@@ -14,14 +14,16 @@ import torch
 from safetensors.torch import load_file
 from torch import Tensor, nn
 
-from ._extras import MissingExtraError, require
-from ._images import check_number, resize, to_float
+from ._images.tensors import resize, to_float
+from ._support.checks import check_number
+from ._support.extras import MissingExtraError, require
 
 # %% ../nbs/03_verifier.ipynb #a33b0883
 class Verifier(nn.Module):
     "What every verifier offers: a linear resize to a working size, then a score."
 
-    period: int | None = None  # If set, `margin` depends only on the sum of the period-sized blocks of its input
+    # If set, `margin` depends only on the sum of the period-sized blocks of its input
+    period: int | None = None
 
     def working_size(self, height: int, width: int) -> tuple[int, int]:
         "The size at which an image of this size is examined."
@@ -41,13 +43,17 @@ class Verifier(nn.Module):
 
     def logit_and_features(self, reduced: Tensor) -> tuple[Tensor, Tensor]:
         "The scores, and the `(B, D)` vectors that they are read from."
-        raise ValueError(f"{type(self).__name__} has no feature vectors to contrast. Train it with contrastive=0.")
+        raise ValueError(
+            f"{type(self).__name__} has no feature vectors to contrast. Train it with "
+            "contrastive=0."
+        )
 
     def forward(self, images: Tensor) -> Tensor:
         return self.logit(self.reduce(images))
 
     def margin(self, reduced: Tensor) -> Tensor:
-        "The logit of `confidence`. A verifier may make it cheaper or sharper than `logit`."
+        """The logit of `confidence`.
+        A verifier may make it cheaper or sharper than `logit`."""
         return self.logit(reduced)
 
     def confidence(self, reduced: Tensor) -> Tensor:
@@ -58,8 +64,9 @@ class Verifier(nn.Module):
         "Scores and p-values of a uint8 or float batch, as float64 on the CPU."
         raise NotImplementedError
 
-    def _holds_mark(self, image: Tensor) -> bool:
-        "True only if `test` finds the mark in this one image at its own level. A shortcut may overlook a faint mark."
+    def holds_mark(self, image: Tensor) -> bool:
+        """True only if `test` finds the mark in this one image at its own level.
+        A shortcut may overlook a faint mark."""
         return bool(self.test(image[None])[1] <= self.false_alarm)
 
     @property
@@ -78,16 +85,23 @@ class Verifier(nn.Module):
 
 # %% ../nbs/03_verifier.ipynb #ed120ff5
 def _small_cnn() -> tuple[nn.Module, int]:
-    "Four convolutions and an average over the image; returns the network and its number of features."
+    """Four convolutions and an average over the image;
+    returns the network and its number of features."""
     layers: list[nn.Module] = []
     for inputs, outputs, stride in (3, 16, 1), (16, 32, 2), (32, 32, 2), (32, 64, 2):
-        layers += [nn.Conv2d(inputs, outputs, 3, stride, 1, bias=False), nn.BatchNorm2d(outputs), nn.ReLU()]
+        layers += [
+            nn.Conv2d(inputs, outputs, 3, stride, 1, bias=False),
+            nn.BatchNorm2d(outputs),
+            nn.ReLU(),
+        ]
     return nn.Sequential(*layers, nn.AdaptiveAvgPool2d(1), nn.Flatten()), 64
 
 
 def _resnet18() -> tuple[nn.Module, int]:
     "torchvision's ResNet-18 without its last layer, and its number of features."
-    from torchvision.models import resnet18  # Slow to import, and most keys do not need it
+    from torchvision.models import (
+        resnet18,  # Slow to import, and most keys do not need it
+    )
 
     network = resnet18()
     network.fc = nn.Identity()
@@ -99,23 +113,33 @@ _NETWORKS = {"resnet18": _resnet18, "small": _small_cnn}
 # %% ../nbs/03_verifier.ipynb #90d9e4eb
 def _imagenet_weights() -> dict[str, Tensor]:
     "ResNet-18's ImageNet weights, downloaded on first use and cached."
-    offline = 'train a small CNN from scratch: pass network="small", or --network small on the command line.'
+    offline = (
+        'train a small CNN from scratch: pass network="small", '
+        "or --network small on the command line."
+    )
     try:
         weights = load_file(
-            require("huggingface_hub", "paper").hf_hub_download("timm/resnet18.a1_in1k", "model.safetensors")
+            require("huggingface_hub", "paper").hf_hub_download(
+                "timm/resnet18.a1_in1k", "model.safetensors"
+            )
         )
     except MissingExtraError as error:
         raise MissingExtraError(f"{error}\nOr {offline}") from error
-    except Exception as error:  # The hub's client raises its own types and those of its HTTP library
+    # The hub's client raises its own types and those of its HTTP library
+    except Exception as error:
         raise ValueError(
-            f"Could not get ResNet-18's ImageNet weights, timm/resnet18.a1_in1k ({type(error).__name__}). "
-            f"They need a network connection once. Without one, {offline}"
+            "Could not get ResNet-18's ImageNet weights, timm/resnet18.a1_in1k "
+            f"({type(error).__name__}). They need a network connection once. Without "
+            f"one, {offline}"
         ) from error
-    return {name: value for name, value in weights.items() if not name.startswith("fc.")}
+    return {
+        name: value for name, value in weights.items() if not name.startswith("fc.")
+    }
 
 
 def _shrink_filters(network: nn.Module, norm: float = 0.7) -> None:
-    "Scale each convolution to filters of about this norm, and its batch norm to match, so the output stays the same."
+    """Scale each convolution to filters of about this norm, and its batch norm to
+    match, so the output stays the same."""
     for conv, batch_norm in pairwise(network.modules()):
         if isinstance(conv, nn.Conv2d) and isinstance(batch_norm, nn.BatchNorm2d):
             factor = norm * conv.out_channels**0.5 / conv.weight.detach().norm()
@@ -131,7 +155,8 @@ def conformal_p_value(scores: Tensor, unmarked_scores: Tensor) -> Tensor:
 
 # %% ../nbs/03_verifier.ipynb #ff1d146b
 class PaperVerifier(Verifier):
-    "The paper's verifier: a CNN classifier, with the scores of held-out unmarked images to compare against."
+    """The paper's verifier:
+    a CNN classifier, with the scores of held-out unmarked images to compare against."""
 
     unmarked_scores: Tensor
 
@@ -143,7 +168,10 @@ class PaperVerifier(Verifier):
     ) -> None:
         super().__init__()
         if not isinstance(network, str) or network not in _NETWORKS:
-            raise ValueError(f"Unknown network {network!r:.40}. Choose one of: {', '.join(_NETWORKS)}.")
+            raise ValueError(
+                f"Unknown network {network!r:.40}. Choose one of: "
+                f"{', '.join(_NETWORKS)}."
+            )
         check_number("size", size, 16, 1024, whole=True)
         check_number("held_out", held_out, 0, 10**6, whole=True)
         self.network, self.size = network, int(size)
@@ -173,7 +201,8 @@ class PaperVerifier(Verifier):
         return self.logit_and_features(reduced)[0]
 
     def _score(self, image: Tensor) -> Tensor:
-        "One image at a time, so that a score never depends on what else is in the batch."
+        """One image at a time, so that a score never depends on what else
+        is in the batch."""
         with torch.no_grad():
             return self(to_float(image.to(self.head.weight.device))[None])[0].float()
 
@@ -195,4 +224,8 @@ class PaperVerifier(Verifier):
         return 0.01 if self.smallest_p_value <= 0.01 else 0.05
 
     def config(self) -> dict[str, Any]:
-        return {"network": self.network, "size": self.size, "held_out": len(self.unmarked_scores)}
+        return {
+            "network": self.network,
+            "size": self.size,
+            "held_out": len(self.unmarked_scores),
+        }

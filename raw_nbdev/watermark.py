@@ -11,22 +11,26 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from ._images import check_number, resize, to_float, to_uint8
+from ._images.tensors import resize, to_float, to_uint8
+from ._support.checks import check_number
 
 # %% ../nbs/02_watermark.ipynb #aa45b2b2
 def paper_equation(x: Tensor, u: Tensor, v: Tensor, c1: float, c2: float) -> Tensor:
-    "The paper's watermark as printed: add `v` to the spectrum of `x` and `u` to its pixels, then clip."
+    """The paper's watermark as printed:
+    add `v` to the spectrum of `x` and `u` to its pixels, then clip."""
     spectrum = torch.fft.fft2(x, norm="ortho") + c1 * v
     return (torch.fft.ifft2(spectrum, norm="ortho").real + c2 * u).clamp(0, 1)
 
 # %% ../nbs/02_watermark.ipynb #d14b07b9
 class Watermark(nn.Module):
-    "What every watermark offers. A subclass says what to add to an image, in `residual`."
+    """What every watermark offers.
+    A subclass says what to add to an image, in `residual`."""
 
     min_side: int = 1  # Smaller images cannot carry the mark
 
     def residual(self, images: Tensor) -> Tensor:
-        "What strength 1 adds to a float batch; differentiable, and broadcastable to `images`."
+        """What strength 1 adds to a float batch;
+        differentiable, and broadcastable to `images`."""
         raise NotImplementedError
 
     def forward(self, images: Tensor, strength: float = 1.0) -> Tensor:
@@ -34,10 +38,13 @@ class Watermark(nn.Module):
         return (images + strength * self.residual(images)).clamp(0, 1)
 
     def embed(self, images: Tensor, strength: float = 1.0) -> Tensor:
-        "Mark a uint8 or float batch without gradients, keeping its dtype and never writing to it."
+        """Mark a uint8 or float batch without gradients, keeping its dtype and never
+        writing to it."""
         with torch.no_grad():
             marked = self(to_float(images), strength)
-        return to_uint8(marked) if images.dtype == torch.uint8 else marked.to(images.dtype)
+        return (
+            to_uint8(marked) if images.dtype == torch.uint8 else marked.to(images.dtype)
+        )
 
     def penalty(self, images: Tensor, marked: Tensor) -> Tensor:
         "A visibility term for the training loss."
@@ -52,7 +59,8 @@ class Watermark(nn.Module):
 
 # %% ../nbs/02_watermark.ipynb #4f124bf2
 class _ByteAdder:
-    "Adds a pattern to uint8 images without leaving uint8, and remembers its tables for the next call."
+    """Adds a pattern to uint8 images without leaving uint8, and remembers its tables
+    for the next call."""
 
     def __init__(self) -> None:
         self.last: tuple[Any, Tensor, tuple[Tensor, Tensor, Tensor]] | None = None
@@ -61,14 +69,24 @@ class _ByteAdder:
         return _ByteAdder, ()
 
     def tables(self, images: Tensor, pattern: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        "The lowest and highest value that each pixel can have without overflow, and its step modulo 256."
+        """The lowest and highest value that each pixel can have without overflow, and
+        its step modulo 256."""
         layout, last = (images.shape[1:], images.stride()[1:], images.device), self.last
         if last is not None and last[0] == layout and torch.equal(last[1], pattern):
             return last[2]
         low, high, step = (torch.empty_like(images[:1]) for _ in range(3))
-        for channel in range(3):  # One channel at a time, to spare memory on large images
-            levels = resize(255 * pattern[None, None, channel], images.shape[-2:])[0].round_().clamp_(-255, 255).short()
-            low[:, channel], high[:, channel] = (-levels).clamp_(min=0), (255 - levels).clamp_(max=255)
+        # One channel at a time, to spare memory on large images
+        for channel in range(3):
+            levels = (
+                resize(255 * pattern[None, None, channel], images.shape[-2:])[0]
+                .round_()
+                .clamp_(-255, 255)
+                .short()
+            )
+            low[:, channel], high[:, channel] = (
+                (-levels).clamp_(min=0),
+                (255 - levels).clamp_(max=255),
+            )
             step[:, channel] = levels & 255
         if step.numel() <= 3 * 2048**2:
             self.last = layout, pattern, (low, high, step)
@@ -90,14 +108,20 @@ class PaperWatermark(Watermark):
         size: int = 128,  # Side of `u` and `v`
         c1: float = 0.05,  # Visibility of the frequency pattern `v`
         c2: float = 0.05,  # Visibility of the pixel pattern `u`
-        min_psnr: float = 32.5,  # `project` keeps the pattern at least this faint; 0 sets no limit
+        # `project` keeps the pattern at least this faint; 0 sets no limit
+        min_psnr: float = 32.5,
     ) -> None:
         super().__init__()
         check_number("size", size, 16, 1024, whole=True)
         check_number("c1", c1, 0, 1)
         check_number("c2", c2, 0, 1)
         check_number("min_psnr", min_psnr, 0, 100)
-        self.size, self.c1, self.c2, self.min_psnr = int(size), float(c1), float(c2), float(min_psnr)
+        self.size, self.c1, self.c2, self.min_psnr = (
+            int(size),
+            float(c1),
+            float(c2),
+            float(min_psnr),
+        )
         self.u = nn.Parameter(torch.empty(3, size, size).uniform_(-1, 1))
         self.v = nn.Parameter(torch.empty(3, size, size).uniform_(-1, 1))
         self._adder = _ByteAdder()
@@ -120,9 +144,16 @@ class PaperWatermark(Watermark):
         with torch.no_grad():
             self.u.clamp_(-1, 1)
             self.v.clamp_(-1, 1)
-            excess = (self.pattern().square().mean().sqrt() * 10 ** (self.min_psnr / 20)).clamp(min=1)
+            excess = (
+                self.pattern().square().mean().sqrt() * 10 ** (self.min_psnr / 20)
+            ).clamp(min=1)
             self.u.div_(excess)
             self.v.div_(excess)
 
     def config(self) -> dict[str, Any]:
-        return {"size": self.size, "c1": self.c1, "c2": self.c2, "min_psnr": self.min_psnr}
+        return {
+            "size": self.size,
+            "c1": self.c1,
+            "c2": self.c2,
+            "min_psnr": self.min_psnr,
+        }

@@ -1,4 +1,4 @@
-"""Build the site from the notebooks' stored outputs, with Quarto or else smalldocs, and check it."""
+"""Build the site from stored outputs, with Quarto or else smalldocs, and check it."""
 
 import ast
 import re
@@ -22,26 +22,36 @@ IMPORTS = (ast.Import, ast.ImportFrom)
 
 
 def stage(path: Path) -> None:
-    "Copy a notebook for rendering. nbdev would swap exported code for its signature; here the code is the lesson."
+    """Copy a notebook for rendering.
+    nbdev would swap exported code for its signature; here the code is the lesson."""
     name = path.relative_to(NBS)
     procs = [FrontmatterProc, strip_ansi, hide_line, hide_]
     notebook = NBProcessor(path, procs, rm_directives="quarto", process=True).nb
     header, *body = notebook.cells
-    header.source = re.sub(r"output-file: .*\n", "", header.source)  # Pages keep their notebooks' names.
+    # Pages keep their notebooks' names.
+    header.source = re.sub(r"output-file: .*\n", "", header.source)
     notebook.cells = [header]
     if link := colab_link(name.as_posix()):
         notebook.cells.append(mk_cell(link, "markdown"))
     for cell in body:
         exported = cell.directives_.keys() & {"export", "exporti", "exports"}
-        if exported and (names := re.findall(r"^(?:def|class) (\w+)", cell.source, re.MULTILINE)):
+        if exported and (
+            names := re.findall(r"^(?:def|class) (\w+)", cell.source, re.MULTILINE)
+        ):
             # Other pages link to a definition as page.ipynb#code-NAME.
-            notebook.cells.append(mk_cell("".join(f"[]{{#code-{name}}}" for name in names), "markdown"))
+            notebook.cells.append(
+                mk_cell("".join(f"[]{{#code-{name}}}" for name in names), "markdown")
+            )
         statements = cell.parsed_() if cell.cell_type == "code" else None
-        if statements and "code-fold" not in cell.directives_ and all(isinstance(s, IMPORTS) for s in statements):
+        if (
+            statements
+            and "code-fold" not in cell.directives_
+            and all(isinstance(s, IMPORTS) for s in statements)
+        ):
             cell.source = f"#| code-fold: true\n#| code-summary: Imports\n{cell.source}"
         if statements or "default_exp" not in cell.directives_:
             notebook.cells.append(cell)
-    (STAGE / name).parent.mkdir(exist_ok=True)
+    (STAGE / name).parent.mkdir(parents=True, exist_ok=True)
     write_nb(notebook, STAGE / name)
 
 
@@ -52,9 +62,13 @@ def build() -> None:
     shutil.copy(ROOT / "_quarto.yml", STAGE)
     shutil.copy(NBS / "styles.css", STAGE)
     for path in notebooks():
-        if path.parent.name != "tests":
+        if "tests" not in path.relative_to(NBS).parts:
             stage(path)
-    renderer = ["quarto"] if shutil.which("quarto") else [sys.executable, "-m", "smalldocs.cli"]
+    renderer = (
+        ["quarto"]
+        if shutil.which("quarto")
+        else [sys.executable, "-m", "smalldocs.cli"]
+    )
     subprocess.run([*renderer, "render", STAGE, "--quiet"], check=True)
     shutil.move(STAGE / SITE.name, SITE)
 
@@ -74,20 +88,34 @@ class Page(HTMLParser):
         self.anchors.add(values.get("id", ""))
         url = urlsplit(values.get("href") or values.get("src", ""))
         if not (url.scheme or url.netloc):
-            target = (self.path.parent / unquote(url.path)).resolve() if url.path else self.path
-            self.links.add((target / "index.html" if target.is_dir() else target, unquote(url.fragment)))
+            target = (
+                (self.path.parent / unquote(url.path)).resolve()
+                if url.path
+                else self.path
+            )
+            self.links.add(
+                (
+                    target / "index.html" if target.is_dir() else target,
+                    unquote(url.fragment),
+                )
+            )
 
 
 def problems() -> Iterator[str]:
-    "Links that lead nowhere, and pages that the front page and its sidebar do not list."
+    """Links that lead nowhere, and pages that the front page and its
+    sidebar do not list."""
     pages = {path: Page(path) for path in sorted(SITE.rglob("*.html"))}
     listed = {target for target, _ in pages[SITE / "index.html"].links}
     for path, page in pages.items():
         if path not in listed:
             yield f"{path.relative_to(SITE)}: not in the sidebar of _quarto.yml"
         for target, anchor in sorted(page.links):
-            if not target.exists() or (target in pages and anchor not in pages[target].anchors):
-                yield f"{path.relative_to(SITE)}: broken link to {target.name}#{anchor}".rstrip("#")
+            if not target.exists() or (
+                target in pages and anchor not in pages[target].anchors
+            ):
+                yield (
+                    f"{path.relative_to(SITE)}: broken link to {target.name}#{anchor}"
+                ).rstrip("#")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Write everything that derives from the notebooks: the package, the README and each notebook's set-up cell."""
+"""Write what derives from the notebooks: the package, README and set-up cells."""
 
 import argparse
 import base64
@@ -6,6 +6,7 @@ import re
 import shutil
 import sys
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 
 import nbformat
@@ -26,7 +27,8 @@ PICTURE = "nbs/index.jpg"
 
 def write_set_up(path: Path) -> None:
     "Make the set-up cell the notebook's first code cell."
-    # Without a repository there is nothing safe to install: the name on PyPI could be anybody's.
+    # Without a repository there is nothing safe to install: the name on PyPI could be
+    # anybody's.
     source = SET_UP + 'print("Install raw-nbdev first: its README says how.")'
     if repository():
         source = SET_UP + f'%pip install -q "raw-nbdev[lessons] @ git+{repository()}"'
@@ -41,37 +43,59 @@ def write_set_up(path: Path) -> None:
     nbformat.write(notebook, path)
 
 
-def write_package(root: Path) -> None:
-    "Export every notebook, leaving no module whose notebook has gone."
+def modules_fed_by(notebook: Path) -> set[str]:
+    "The modules that a notebook starts or adds to."
+    pattern = r'"#\| (?:default_exp|exporti?):? ([\w.]+)'
+    return set(re.findall(pattern, notebook.read_text(encoding="utf-8")))
+
+
+def write_package(root: Path, only: Sequence[Path] = ()) -> None:
+    """Export every notebook, leaving no module whose notebook has gone; or, with
+    `only`, just the modules that those notebooks feed."""
     package = root / "raw_nbdev"
-    for path in notebooks(root):
-        nb_export(str(path), lib_path=package)
-    for module in package.glob("*.py"):
-        if header := re.search(r"DO NOT EDIT! File to edit: (\S+)\.\n", module.read_text(encoding="utf-8")):
-            source = package / header[1]
-            if not source.exists() or not re.search(rf"default_exp:? {module.stem}\b", source.read_text("utf-8")):
-                module.unlink()
+    feeds = {path: modules_fed_by(path) for path in notebooks(root)}
+    modules = set().union(*map(modules_fed_by, only) if only else feeds.values())
+    # Lessons sort first, so a module is started before a library notebook adds to it.
+    for path, fed in feeds.items():
+        if fed & modules:
+            nb_export(str(path), lib_path=package)
+    for module in () if only else package.rglob("*.py"):
+        name = ".".join(module.relative_to(package).with_suffix("").parts)
+        if name not in modules and "DO NOT EDIT!" in module.read_text(encoding="utf-8"):
+            module.unlink()
 
 
 def write_readme(root: Path) -> None:
-    "Turn the index notebook and its stored outputs into Markdown, which nbdev-readme needs Quarto for."
+    """Turn the index notebook and its stored outputs into Markdown, which nbdev-readme
+    needs Quarto for."""
     parts = ["<!-- Written from nbs/index.ipynb by `make export`. -->"]
     for cell in nbformat.read(root / "nbs/index.ipynb", as_version=4).cells:
         if cell.cell_type == "markdown":
             parts.append(cell.source)
         elif not cell.source.startswith("#| hide"):
-            options = yaml.safe_load("\n".join(re.findall(r"^#\| (.*)", cell.source, re.MULTILINE))) or {}
+            options = (
+                yaml.safe_load(
+                    "\n".join(re.findall(r"^#\| (.*)", cell.source, re.MULTILINE))
+                )
+                or {}
+            )
             if options.get("echo", True):
                 parts.append(f"```python\n{cell.source}\n```")
             for output in cell.outputs:
                 data = output.get("data", {})
                 if "image/jpeg" in data:
                     (root / PICTURE).write_bytes(base64.b64decode(data["image/jpeg"]))
-                    parts.append(f"![{options['fig-alt']}]({Path(PICTURE).name})\n\n*{options['fig-cap']}*")
+                    parts.append(
+                        f"![{options['fig-alt']}]({Path(PICTURE).name})\n\n"
+                        f"*{options['fig-cap']}*"
+                    )
                 elif "text/markdown" in data:
                     parts.append(data["text/markdown"])
                 else:
-                    parts.append(f"```text\n{(output.get('text') or data['text/plain']).rstrip()}\n```")
+                    parts.append(
+                        "```text\n"
+                        f"{(output.get('text') or data['text/plain']).rstrip()}\n```"
+                    )
     if link := colab_link("01_problem.ipynb"):
         parts.insert(2, link)
     text = re.sub(r"\]\((?!https?:|#)", "](nbs/", "\n\n".join(parts))
@@ -87,8 +111,15 @@ def export(root: Path) -> None:
 
 def contents(root: Path) -> dict[Path, bytes]:
     "The files that `export` may write."
-    paths = [*notebooks(root), *root.glob("raw_nbdev/*.py"), root / "README.md", root / PICTURE]
-    return {path.relative_to(root): path.read_bytes() for path in paths if path.exists()}
+    paths = [
+        *notebooks(root),
+        *root.glob("raw_nbdev/**/*.py"),
+        root / "README.md",
+        root / PICTURE,
+    ]
+    return {
+        path.relative_to(root): path.read_bytes() for path in paths if path.exists()
+    }
 
 
 def stale() -> list[Path]:
@@ -100,13 +131,27 @@ def stale() -> list[Path]:
         shutil.copy(ROOT / "pyproject.toml", copy)
         export(copy)
         found, expected = contents(ROOT), contents(copy)
-    return sorted(path for path in found | expected if found.get(path) != expected.get(path))
+    return sorted(
+        path for path in found | expected if found.get(path) != expected.get(path)
+    )
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--check", action="store_true", help="change nothing, and fail if anything is out of date")
-    if not parser.parse_args().check:
+    parser.add_argument(
+        "--check",
+        action="store_true",
+        help="change nothing, and fail if anything is out of date",
+    )
+    parser.add_argument(
+        "only", nargs="*", type=Path, help="export just these notebooks"
+    )
+    options = parser.parse_args()
+    if options.only:
+        for path in options.only:
+            write_set_up(path)
+        write_package(ROOT, options.only)
+    elif not options.check:
         export(ROOT)
     elif paths := stale():
         sys.exit(f"Out of date, so run `make export`: {', '.join(map(str, paths))}")

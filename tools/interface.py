@@ -93,7 +93,9 @@ def breaks(released: Interface, current: Interface) -> Iterator[str]:
         for parameter in before:
             if parameter not in now:
                 yield f"{name} has lost or changed {parameter[0]}"
-        old, new = ([one[0] for one in part if one[1] in POSITIONAL] for part in (before, now))
+        old, new = (
+            [one[0] for one in part if one[1] in POSITIONAL] for part in (before, now)
+        )
         if new[: len(old)] != old:
             yield f"{name} has reordered its positional arguments"
         for parameter, kind, default in now:
@@ -103,5 +105,7 @@ def breaks(released: Interface, current: Interface) -> Iterator[str]:
 
 
 if __name__ == "__main__":
-    lines = [f" {json.dumps(name)}: {json.dumps(one)}" for name, one in describe().items()]
+    lines = [
+        f" {json.dumps(name)}: {json.dumps(one)}" for name, one in describe().items()
+    ]
     print("{\n" + ",\n".join(lines) + "\n}")

@@ -8,7 +8,11 @@ ROOT = Path(__file__).resolve().parents[1]
 
 def notebooks(root: Path = ROOT) -> list[Path]:
     "Every notebook, in order."
-    return sorted(path for path in (root / "nbs").rglob("*.ipynb") if ".ipynb_checkpoints" not in path.parts)
+    return sorted(
+        path
+        for path in (root / "nbs").rglob("*.ipynb")
+        if ".ipynb_checkpoints" not in path.parts
+    )
 
 
 def repository() -> str:
@@ -19,8 +23,12 @@ def repository() -> str:
 
 
 def colab_link(notebook: str) -> str:
-    "A Markdown link that opens `notebook`, a path below nbs/, in Colab; empty while there is no repository."
+    """A Markdown link that opens `notebook`, a path below nbs/, in Colab;
+    empty while there is no repository."""
     if not repository():
         return ""
     name = repository().removeprefix("https://github.com/")
-    return f"[Open in Colab](https://colab.research.google.com/github/{name}/blob/main/nbs/{notebook})"
+    return (
+        "[Open in "
+        f"Colab](https://colab.research.google.com/github/{name}/blob/main/nbs/{notebook})"
+    )

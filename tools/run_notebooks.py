@@ -1,4 +1,4 @@
-"""Run notebooks as tests. Unlike nbdev-test, which reuses its workers, this gives each a fresh Jupyter kernel."""
+"""Run notebooks as tests. Unlike nbdev-test, this gives each a fresh kernel."""
 
 import argparse
 import os
@@ -11,31 +11,45 @@ from functools import partial
 from pathlib import Path
 
 import nbformat
-from jupyter_client import AsyncKernelManager
 from nbclient import NotebookClient
 from nbdev.clean import clean_nb
 from nbdev.test import nb_test_cells
 
+from tools.kernels import kernel_manager
 from tools.project import ROOT, notebooks
+
+NEEDS_CHECKOUT = re.compile(r"from (benchmarks|tools)\b")
 
 
 def run(path: Path, slow: bool, alone: bool, save: bool) -> tuple[float, str]:
     "Execute one notebook; return the seconds it took and what went wrong, if anything."
     start = time.monotonic()
     notebook = nbformat.read(path, as_version=4)
-    chosen = {cell.idx_ for cell in nb_test_cells(path, skip_flags=[] if slow else ["slow"])}
+    chosen = {
+        cell.idx_ for cell in nb_test_cells(path, skip_flags=[] if slow else ["slow"])
+    }
     part = nbformat.v4.new_notebook()
     part.cells = [cell for index, cell in enumerate(notebook.cells) if index in chosen]
-    with tempfile.TemporaryDirectory() as sockets, tempfile.TemporaryDirectory() as empty:
-        # Kernels that start together can pick the same TCP port; socket files cannot collide.
-        kernel = AsyncKernelManager(transport="ipc", ip=f"{sockets}/kernel")
+    with (
+        tempfile.TemporaryDirectory() as sockets,
+        tempfile.TemporaryDirectory() as empty,
+    ):
+        kernel = kernel_manager(sockets)
         client = NotebookClient(
-            part, kernel, timeout=1800, startup_timeout=300, record_timing=False, coalesce_streams=True
+            part,
+            kernel,
+            timeout=1800,
+            startup_timeout=300,
+            record_timing=False,
+            coalesce_streams=True,
+            shutdown_kernel="immediate",
         )
         try:
             client.execute(cwd=empty if alone else path.parent, cleanup_kc=True)
         except Exception as error:
-            return time.monotonic() - start, re.sub(r"\x1b\[[0-9;]*m", "", f"{type(error).__name__}: {error}")
+            return time.monotonic() - start, re.sub(
+                r"\x1b\[[0-9;]*m", "", f"{type(error).__name__}: {error}"
+            )
     if save:
         clean_nb(notebook)
         nbformat.write(notebook, path)
@@ -44,23 +58,57 @@ def run(path: Path, slow: bool, alone: bool, save: bool) -> tuple[float, str]:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("paths", nargs="*", type=Path, help="the notebooks to run (default: all)")
-    parser.add_argument("--slow", action="store_true", help="also run the cells marked `#| slow`")
-    parser.add_argument("--alone", action="store_true", help="run each in an empty folder, as Colab does")
-    parser.add_argument("--save", action="store_true", help="store the outputs of the notebooks that pass")
-    parser.add_argument("--workers", type=int, default=min(os.cpu_count() or 1, 4), help="notebooks at a time")
+    parser.add_argument(
+        "paths", nargs="*", type=Path, help="the notebooks to run (default: all)"
+    )
+    parser.add_argument(
+        "--slow", action="store_true", help="also run the cells marked `#| slow`"
+    )
+    parser.add_argument(
+        "--alone",
+        action="store_true",
+        help="run each in an empty folder, as Colab does",
+    )
+    parser.add_argument(
+        "--save",
+        action="store_true",
+        help="store the outputs of the notebooks that pass",
+    )
+    parser.add_argument(
+        "--workers",
+        type=int,
+        default=min(os.cpu_count() or 1, 4),
+        help="notebooks at a time",
+    )
     options = parser.parse_args()
 
     paths = options.paths or notebooks()
     workers = min(options.workers, len(paths))
-    os.environ.setdefault("OMP_NUM_THREADS", str(max(1, (os.cpu_count() or 1) // workers)))
-    os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    os.environ.setdefault(
+        "OMP_NUM_THREADS", str(max(1, (os.cpu_count() or 1) // workers))
+    )
+    os.environ["PATH"] = (
+        f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    )
     os.environ["RAW_NBDEV_FIXTURES"] = str(ROOT / "nbs" / "tests")
+    if options.alone:  # These test the checkout's scripts, which no wheel holds
+        paths = [
+            path for path in paths if not NEEDS_CHECKOUT.search(path.read_text("utf-8"))
+        ]
+    else:
+        os.environ["PYTHONPATH"] = str(ROOT)
     failed = 0
     with ProcessPoolExecutor(workers) as pool:
-        outcomes = pool.map(partial(run, slow=options.slow, alone=options.alone, save=options.save), paths)
+        outcomes = pool.map(
+            partial(run, slow=options.slow, alone=options.alone, save=options.save),
+            paths,
+        )
         for path, (seconds, problem) in zip(paths, outcomes, strict=True):
-            print(f"{'FAILED' if problem else 'ok':6} {seconds:4.0f} s  {os.path.relpath(path)}", flush=True)
+            print(
+                f"{'FAILED' if problem else 'ok':6} {seconds:4.0f} s  "
+                f"{os.path.relpath(path)}",
+                flush=True,
+            )
             if problem:
                 failed += 1
                 print(problem, flush=True)

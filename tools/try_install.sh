@@ -17,11 +17,16 @@ pip list --format freeze --disable-pip-version-check | grep -iE '^(torch|torchvi
 awk '/^```python/ {inside = 1; next} inside && /^```/ {exit} inside' "$root/README.md" > example.py
 python example.py | grep True
 raw-nbdev demo
+mark_a_folder() {
+    mkdir in && cp raw-nbdev-demo.png in/
+    raw-nbdev new-key key && raw-nbdev embed in out --key key && raw-nbdev detect out --key key
+}
+mark_a_folder
 (python -c 'from raw_nbdev.samples import photographs; photographs()' 2>&1 || true) | grep 'pip install "raw-nbdev\['
 
 echo "== The last commit, from a git URL"
 install --force-reinstall --no-deps "git+file://$root"
-(mkdir from-git && cd from-git && raw-nbdev demo)
+(mkdir from-git && cd from-git && raw-nbdev demo && mark_a_folder)
 
 echo "== Each notebook alone in an empty folder, against the wheel"
 install --force-reinstall --no-deps "$wheel"

@@ -1,0 +1,1 @@
+"""What `make results` and `make weights` run. It is not part of the wheel."""

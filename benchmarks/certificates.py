@@ -1,0 +1,355 @@
+"""The commands behind the tables of certified miss rates, radii and attacks."""
+
+# `python -m benchmarks.certificates COMMAND` writes one table to `data/`:
+# | Command | Table | What it measures |
+# |---|---|---|
+# | `levels KEY CALIBRATE TEST` | `certified_levels_RECIPE` | The paper's table of miss
+# rates against α |
+# | `radius KEY IMAGES` | `certified_radius_RECIPE` | The radius that each σ could
+# certify |
+# | `calibrate KEY IMAGES --gamma G --out KEY2` | `certified_cost_G` | One calibration,
+# its time and its memory |
+# | `attack KEY2 TEST` | `certified_attack_G` | That certificate on new images:
+# unmarked, marked and attacked |
+# Images are cropped to 512×512 and taken in a fixed shuffled order.
+import argparse
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from PIL import Image, ImageOps
+from scipy import special, stats
+from tqdm import tqdm
+
+from raw_nbdev._images.source import ImageSource
+from raw_nbdev._keys.certificate import Certificate
+from raw_nbdev._marking.calibration import Ballot, usable_images
+from raw_nbdev._raw import RAW, key_of
+from raw_nbdev._support.results import write_results
+from raw_nbdev.conformal import (
+    certified_radius,
+    images_needed,
+    share_risk,
+    vote_threshold,
+)
+from raw_nbdev.smoothing import pgd_attack, upper_bound
+
+Row = dict[str, Any]
+ALPHA = DELTA = 0.05
+# Quoted from the paper
+PAPER_MISS_RATES = {0.005: 0.0042, 0.01: 0.0089, 0.05: 0.043, 0.1: 0.095}
+
+
+class Squares:
+    "The first `count` of a folder's usable images, shuffled and cropped to squares."
+
+    def __init__(self, raw: RAW, folder: str, count: int | None, side: int) -> None:
+        self.source, _, _ = usable_images(folder, key_of(raw).trained_on, 1)
+        self.order, self.side = (
+            np.random.default_rng(0).permutation(len(self.source))[:count].tolist(),
+            side,
+        )
+
+    def __len__(self) -> int:
+        return len(self.order)
+
+    def __getitem__(self, index: int) -> Image.Image:
+        return ImageOps.fit(
+            self.source.picture(self.order[index]), (self.side, self.side)
+        )
+
+
+def _rate(name: str, events: Sequence[bool]) -> Row:
+    "A measured rate with its exact 95% interval."
+    low, high = stats.binomtest(sum(events), len(events)).proportion_ci()
+    return {
+        f"{name}_images": len(events),
+        f"{name}_rate": float(np.mean(events)),
+        f"{name}_low": low,
+        f"{name}_high": high,
+    }
+
+
+def _votes(
+    ballot: Ballot, images: ImageSource, sigma: float, samples: int, marked: bool
+) -> list[int]:
+    return [
+        ballot.count(ballot.mark(x) if marked else x, sigma, samples)
+        for x in tqdm(images, disable=None)
+    ]
+
+
+def _first(images: ImageSource, count: int) -> ImageSource:
+    return images.subset(range(min(count, len(images))))
+
+
+# One set of votes serves every α. A threshold of zero, which `calibrate` would refuse,
+# is reported as it is.
+def levels(
+    ballot: Ballot,
+    held_out: ImageSource,
+    test: ImageSource,
+    samples: int,
+    unmarked: int,
+) -> Iterator[Row]:
+    "Miss and false-alarm rates at the paper's gamma and sigma."
+    gamma, sigma = 0.001, 0.05
+    ranked = sorted(_votes(ballot, held_out, sigma, samples, marked=True))
+    positives = _votes(ballot, test, sigma, samples, marked=True)
+    negatives = _votes(ballot, _first(test, unmarked), sigma, samples, marked=False)
+    for alpha, quoted in PAPER_MISS_RATES.items():
+        needed = images_needed(alpha, DELTA)
+        row = {
+            "alpha": alpha,
+            "paper_miss_rate": quoted,
+            "images_needed": needed,
+            "images": len(ranked),
+        }
+        if len(ranked) >= needed:
+            budget = share_risk(len(ranked), alpha, DELTA)
+            threshold = vote_threshold(
+                ranked[budget.rank - 1], samples, gamma / sigma, budget
+            )
+            row |= {"threshold": threshold, "samples": samples} | _rate(
+                "miss", [v < threshold for v in positives]
+            )
+            row |= _rate("false_alarm", [votes >= threshold for votes in negatives])
+        yield row
+
+
+# This estimates, from fewer images, what a calibration on 300 would certify while
+# accusing none of the unmarked images that it tried.
+def radii(
+    ballot: Ballot,
+    images: ImageSource,
+    sigmas: Sequence[float],
+    samples: int,
+    unmarked: int,
+) -> Iterator[Row]:
+    "The radius that each sigma could certify."
+    budget, originals = share_risk(300, ALPHA, DELTA), _first(images, unmarked)
+    rank = max(1, round(budget.rank * len(images) / 300))
+    for sigma in sigmas:
+        low = sorted(_votes(ballot, images, sigma, samples, marked=True))[rank - 1]
+        high = max(_votes(ballot, originals, sigma, samples, marked=False))
+        radius = max(0.0, certified_radius(low, high, samples, sigma, budget))
+        counts = {
+            "samples": samples,
+            "images": len(images),
+            "unmarked_images": len(originals),
+        }
+        yield {
+            "sigma": sigma,
+            "radius": radius,
+            "marked_votes": low,
+            "unmarked_votes": high,
+        } | counts
+
+
+def _peak_megabytes() -> float:
+    import resource  # Not on Windows
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        2**20 if sys.platform == "darwin" else 2**10
+    )
+
+
+def cost(
+    raw: RAW,
+    images: ImageSource,
+    gamma: float,
+    sigma: float | None,
+    samples: int | None,
+) -> Row:
+    "Calibrate `raw`, and time that and a certified detection."
+    marked = [raw.embed(image) for image in _first(images, 3)]
+    raw.detect(marked[0])
+    before, start = _peak_megabytes(), time.perf_counter()
+    made = raw.calibrate(
+        images,
+        ALPHA,
+        DELTA,
+        gamma,
+        sigma,
+        samples=samples,
+        seed=0,
+        progress=sys.stderr.isatty(),
+    )
+    calibrated = time.perf_counter()
+    raw.detect(marked, certified=True)
+    return {
+        "gamma": gamma,
+        "sigma": made.sigma,
+        "samples": made.samples,
+        "threshold": made.threshold,
+        "images_given": len(images),
+        "images": made.images,
+        "accused": made.unmarked_with(made.threshold),
+        "false_alarm_bound": made.false_alarm,
+        "calibrate_seconds": calibrated - start,
+        "detect_seconds": (time.perf_counter() - calibrated) / len(marked),
+        "extra_megabytes": _peak_megabytes() - before,
+    }
+
+
+# The theorem holds for every radius at once, so a certificate can be *stretched*: lower
+# its threshold until 1% of the unmarked calibration images are accused, and see how
+# much more radius that buys.
+def stretched(certificate: Certificate) -> Certificate:
+    """The same calibration at the largest radius that accuses at most 1%
+    of its unmarked images."""
+    made, risk = (
+        certificate,
+        share_risk(
+            certificate.images, certificate.alpha, certificate.delta
+        ).detection_risk,
+    )
+    lowest = next(
+        v
+        for v in range(1, made.threshold + 1)
+        if v == made.threshold or made.unmarked_with(v) <= 0.01 * made.images
+    )
+    old, new = (
+        special.ndtri(upper_bound(votes - 1, made.samples, risk))
+        for votes in (made.threshold, lowest)
+    )
+    return replace(
+        made, gamma=made.gamma + made.sigma * float(old - new), threshold=lowest
+    )
+
+
+def attacks(
+    ballot: Ballot,
+    made: Certificate,
+    test: ImageSource,
+    attacked: int,
+    multiples: Sequence[float],
+) -> Iterator[Row]:
+    """Error rates of a certificate and of its stretched form:
+    unattacked, then under PGD at growing radii."""
+    forms = {"asked": made, "stretched": stretched(made)}
+    negatives = _votes(ballot, test, made.sigma, made.samples, marked=False)
+    for radius in sorted(
+        {
+            0.0,
+            *(form.gamma for form in forms.values()),
+            *(m * made.gamma for m in multiples),
+        }
+    ):
+        images = (
+            ballot.mark(x)
+            for x in tqdm(_first(test, attacked) if radius else test, disable=None)
+        )
+        if radius:
+            images = (
+                pgd_attack(
+                    ballot.verifier,
+                    x,
+                    radius,
+                    made.sigma,
+                    seed=int(ballot.rng.integers(2**63)),
+                )
+                for x in images
+            )
+        votes = [ballot.count(image, made.sigma, made.samples) for image in images]
+        for name, form in forms.items():
+            row = {
+                "certificate": name,
+                "gamma": form.gamma,
+                "threshold": form.threshold,
+                "attack_radius": radius,
+            }
+            row |= _rate("miss", [count < form.threshold for count in votes])
+            yield row | _rate(
+                "false_alarm", [count >= form.threshold for count in negatives]
+            )
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        description="Measure certified detection, and write a table to data/."
+    )
+    parser.add_argument("command", choices=["levels", "radius", "calibrate", "attack"])
+    parser.add_argument("key", help="a key file")
+    parser.add_argument(
+        "folders",
+        nargs="+",
+        help="unmarked images; `levels` takes a calibration and a test folder",
+    )
+    parser.add_argument(
+        "--count", type=int, help="images from each folder (default: all)"
+    )
+    parser.add_argument(
+        "--unmarked",
+        type=int,
+        default=200,
+        help="unmarked images, for `levels` and `radius`",
+    )
+    parser.add_argument(
+        "--attacked", type=int, default=40, help="images at each radius, for `attack`"
+    )
+    parser.add_argument(
+        "--multiples",
+        type=float,
+        nargs="+",
+        default=[1.5, 2, 3],
+        help="further radii, over gamma",
+    )
+    parser.add_argument("--samples", type=int, help="noisy copies for each image")
+    parser.add_argument("--gamma", type=float, default=0.25)
+    parser.add_argument(
+        "--sigma",
+        type=float,
+        nargs="+",
+        help="one for `calibrate`, several for `radius`",
+    )
+    parser.add_argument("--side", type=int, default=512)
+    parser.add_argument("--out", help="where `calibrate` saves the calibrated key")
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    "Run one measurement."
+    parser = _parser()
+    args = parser.parse_args(arguments)
+    if len(args.folders) != (2 if args.command == "levels" else 1):
+        parser.error("`levels` takes two folders, and the other commands take one")
+    raw = RAW.load(args.key)
+    ballot = Ballot(raw.watermark, raw.verifier, rng=np.random.default_rng(0))
+    images, *others = (
+        ImageSource(Squares(raw, folder, args.count, args.side))
+        for folder in args.folders
+    )
+    if args.command == "levels":
+        name, rows = (
+            f"levels_{raw.recipe}",
+            list(levels(ballot, images, others[0], args.samples or 32, args.unmarked)),
+        )
+    elif args.command == "radius":
+        sigmas = args.sigma or [0.05, 0.1, 0.2, 0.3, 0.4, 0.6]
+        name, rows = (
+            f"radius_{raw.recipe}",
+            list(radii(ballot, images, sigmas, args.samples or 256, args.unmarked)),
+        )
+    elif args.command == "calibrate":
+        name, rows = (
+            f"cost_{args.gamma:g}",
+            [cost(raw, images, args.gamma, args.sigma and args.sigma[0], args.samples)],
+        )
+        if args.out:
+            raw.save(args.out)
+    elif made := raw.certificate:
+        name, rows = (
+            f"attack_{made.gamma:g}",
+            list(attacks(ballot, made, images, args.attacked, args.multiples)),
+        )
+    else:
+        parser.error("`attack` needs a calibrated key: make one with `calibrate --out`")
+    write_results(f"certified_{name}", rows, recipe=raw.recipe, side=args.side, seed=0)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,351 @@
+"""Look, detection after edits, the trade-off between them, attacks and speed."""
+
+import argparse
+import io
+import math
+import multiprocessing
+import re
+import shutil
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from PIL import Image, ImageEnhance, ImageFilter, ImageOps
+
+from raw_nbdev._images.source import ImageSource
+from raw_nbdev._images.tensors import to_pil, to_tensor
+from raw_nbdev._keyed.counterfeit import Attacker, aligned_sum, climb
+from raw_nbdev._keyed.fast_watermark import FastKeyedWatermark
+from raw_nbdev._keyed.glance import GlancingVerifier
+from raw_nbdev._keyed.training import load_shipped
+from raw_nbdev._keyed.verifier import pair
+from raw_nbdev._raw import RAW
+from raw_nbdev._support.devices import seeded
+from raw_nbdev._support.extras import require
+from raw_nbdev._support.results import write_results
+from raw_nbdev.attacks import JPEG, PAPER_ATTACKS, Crop, Rotate
+from raw_nbdev.baselines import baselines
+from raw_nbdev.metrics import auroc, psnr
+
+Picture = Image.Image
+Edit = Callable[[Picture], Picture]
+Rows = Iterator[dict[str, Any]]
+
+
+def _on_pictures(attack: Callable[[torch.Tensor], torch.Tensor]) -> Edit:
+    return lambda picture: to_pil(attack(to_tensor(picture)[None]))
+
+
+def _webp(picture: Picture) -> Picture:
+    picture.save(file := io.BytesIO(), "WEBP", quality=50)
+    return Image.open(file)
+
+
+def _covered(picture: Picture) -> Picture:
+    covered = picture.copy()
+    covered.paste("white", (0, 3 * picture.height // 4, *picture.size))
+    return covered
+
+
+def _repost(picture: Picture) -> Picture:
+    cropped = _on_pictures(Crop(0.9))(_on_pictures(JPEG(80))(picture))
+    return _on_pictures(JPEG(70))(ImageOps.scale(cropped, 0.675))
+
+
+EVERYDAY: dict[str, Edit] = {
+    "jpeg 30": _on_pictures(JPEG(30)),
+    "webp 50": _webp,
+    "greyscale": ImageOps.grayscale,
+    "mirror": ImageOps.mirror,
+    "turn up to 30°": lambda picture: _on_pictures(
+        Rotate(60 * float(torch.rand(())) - 30)
+    )(picture),
+    "thumbnail at 35%": lambda picture: ImageOps.scale(picture, 0.35),
+    "crop to 16:9": lambda picture: ImageOps.fit(
+        picture, (picture.width, picture.width * 9 // 16)
+    ),
+    "stretch by 30%": lambda picture: picture.resize(
+        (picture.width * 13 // 10, picture.height)
+    ),
+    "a quarter covered": _covered,
+    "screenshot": lambda picture: ImageOps.expand(
+        ImageOps.scale(picture, 0.8), (25, 65, 65, 25), "gainsboro"
+    ),
+    "sharpen and saturate": lambda picture: (
+        ImageEnhance.Color(picture).enhance(1.5).filter(ImageFilter.SHARPEN)
+    ),
+    "repost": _repost,
+}
+
+
+# Butteraugli is an outside program, `butteraugli_main` from libjxl's tools. Without it
+# its columns stay empty.
+def _key(trained: bool = True) -> RAW:
+    "A key with a public secret, so that a measurement repeats."
+    modules = pair(FastKeyedWatermark(), GlancingVerifier(), bytes(range(32)))
+    return RAW("default", *(load_shipped(*modules) if trained else modules), "cpu")
+
+
+def _butteraugli(original: Picture, marked: Picture) -> float:
+    if not (program := shutil.which("butteraugli_main")):
+        return math.nan
+    with tempfile.TemporaryDirectory() as folder:
+        original.save(first := f"{folder}/a.ppm")
+        marked.save(second := f"{folder}/b.ppm")
+        printed = subprocess.run(
+            [program, first, second], capture_output=True, text=True, check=True
+        ).stdout
+    return float(printed.partition("norm:")[2].split()[0])
+
+
+def _look(
+    pictures: Sequence[Picture], marked: Sequence[Picture], slow: int
+) -> dict[str, float]:
+    "PSNR on every image; SSIM and Butteraugli on the first `slow`."
+    pairs, ssim = (
+        list(zip(pictures, marked, strict=True)),
+        require("skimage.metrics", "evaluate").structural_similarity,
+    )
+    seen = [_butteraugli(*one) for one in pairs[:slow]]
+    return {
+        "median_psnr": float(np.median([psnr(*one) for one in pairs])),
+        "mean_ssim": float(
+            np.mean(
+                [ssim(*map(np.asarray, one), channel_axis=2) for one in pairs[:slow]]
+            )
+        ),
+        "mean_butteraugli": float(np.mean(seen)),
+        "worst_butteraugli": max(seen),
+    }
+
+
+def look(pictures: list[Picture]) -> Rows:
+    "How visible the mark is."
+    yield _look(pictures, _key().embed(pictures), len(pictures))
+
+
+def edits(pictures: list[Picture]) -> Rows:
+    """The plain search after the paper's edits, and the thorough one
+    after everyday edits."""
+    raw = _key()
+    marked = raw.embed(pictures)
+    plain: dict[str, Callable[..., torch.Tensor]] = {
+        "clean": torch.clone,
+        **PAPER_ATTACKS,
+    }
+    for name, attack in plain.items():
+        edit = _on_pictures(attack)
+        hits, others = (
+            [raw.detect(edit(one)) for one in group] for group in (marked, pictures)
+        )
+        area = auroc([one.score for one in hits], [one.score for one in others])
+        counts = {
+            "detected": np.mean(list(map(bool, hits))),
+            "false_alarms": sum(map(bool, others)),
+        }
+        yield {
+            "edit": name,
+            "search": "plain",
+            "images": len(pictures),
+            **counts,
+            "auroc": area,
+        }
+    for name, edit in EVERYDAY.items():
+        found = [bool(raw.detect(edit(one), thorough=True)) for one in marked[::2]]
+        yield {
+            "edit": name,
+            "search": "thorough",
+            "images": len(found),
+            "detected": np.mean(found),
+        }
+
+
+def strength(pictures: list[Picture]) -> Rows:
+    "Look against detection as the strength varies, before training and after."
+    for trained in False, True:
+        raw = _key(trained)
+        for value in 0.4, 0.55, 0.75, 1.0, 1.5:
+            marked = raw.embed(pictures, value)
+            found = {
+                name: np.mean([bool(raw.detect(EVERYDAY[name](one))) for one in marked])
+                for name in ("jpeg 30", "repost")
+            }
+            yield {
+                "weights": "trained" if trained else "untrained",
+                "strength": value,
+                **_look(pictures, marked, 12),
+                **found,
+            }
+
+
+def attacks(pictures: list[Picture]) -> Rows:
+    """Forgery and removal by someone who studies the first half of the images and
+    attacks the second."""
+    raw, attacker = _key(), Attacker()
+    squares = torch.stack(
+        [to_tensor(ImageOps.fit(one, (512, 512))) for one in pictures]
+    )
+    known, targets = squares.chunk(2)
+    known_marked, marked = raw.embed(known), raw.embed(targets)
+
+    def row(
+        name: str,
+        needs: str,
+        forged: torch.Tensor,
+        remove: Callable[[torch.Tensor, float], torch.Tensor],
+    ) -> dict[str, Any]:
+        tries = 1.0, 1.3, 0.75, 1.7
+        removed = [
+            any(not raw.detect(remove(one[None], k)[0]) for k in tries)
+            for one in marked
+        ]
+        return {
+            "attack": name,
+            "needs": needs,
+            "forged": np.mean(list(map(bool, raw.detect(forged)))),
+            "removed": np.mean(removed),
+        }
+
+    def pasted(name: str, needs: str, mark: torch.Tensor) -> dict[str, Any]:
+        return row(
+            name,
+            needs,
+            (targets + mark).clamp(0, 1),
+            lambda image, k: (image - k * mark).clamp(0, 1),
+        )
+
+    def guessed(name: str, needs: str, coefficients: torch.Tensor) -> dict[str, Any]:
+        attacker.guess(coefficients)
+        return row(
+            name,
+            needs,
+            torch.cat([attacker.forge(one) for one in targets.split(1)]),
+            attacker.remove,
+        )
+
+    marks, readings = (
+        known_marked - known,
+        torch.cat([attacker.read(one) for one in known_marked.split(1)]),
+    )
+    yield pasted(
+        "plain average",
+        f"{len(known)} originals and their marked copies",
+        marks.mean(0),
+    )
+    yield pasted("paste one difference", "an original and its marked copy", marks[0])
+    yield guessed(
+        "signs from one difference",
+        "an original and its marked copy",
+        attacker.read(0.5 + marks[:1])[0],
+    )
+    yield guessed("signs from one image", "one marked image", readings[0])
+    yield guessed(
+        "aligned average", f"{len(known)} marked images", aligned_sum(readings)
+    )
+    yield guessed(
+        "queries",
+        "1,500 scores from the detector",
+        climb(lambda image: raw.detect(image[0]).score, 1500)[0],
+    )
+
+
+# Run these with nothing else on the machine. Each size gets a process of its own, so
+# that its peak memory is its own.
+def _milliseconds(work: Callable[[Any], Any], items: Sequence[Any]) -> float:
+    work(items[0])
+    times = []
+    for item in items:
+        start = time.perf_counter()
+        work(item)
+        times.append(1000 * (time.perf_counter() - start))
+    return float(np.median(times))
+
+
+def speed(pictures: list[Picture]) -> Rows:
+    "Median time for one 512 × 512 uint8 image, beside the baselines."
+    raw, squares = _key(), [ImageOps.fit(one, (512, 512)) for one in pictures]
+    arrays = [np.array(one) for one in squares]
+    ours: dict[str, Callable[[Any], Any]] = {
+        "copy the image": np.copy,
+        "embed": raw.embed,
+        "detect": raw.detect,
+        "detect, thorough": partial(raw.detect, thorough=True),
+    }
+    for name, work in ours.items():
+        yield {"step": name, "ms": _milliseconds(work, arrays)}
+    for name, baseline in baselines().items():
+        yield {
+            "step": f"{name} embed",
+            "ms": _milliseconds(baseline.encode_bgr, arrays[:5]),
+        }
+    yield {
+        "step": "RivaGAN detect",
+        "ms": _milliseconds(baselines()["RivaGAN"].detect, squares[:3]),
+    }
+
+
+def _one_size(picture: Picture, size: tuple[int, int]) -> dict[str, Any]:
+    raw, array = _key(), np.array(picture.resize(size))
+    embed, marked = _milliseconds(raw.embed, [array] * 3), raw.embed(array)
+    detect = _milliseconds(raw.detect, [marked])
+    peak = (
+        int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
+        // 1024
+    )
+    times = {"embed_ms": embed, "detect_ms": detect, "peak_megabytes": peak}
+    return {
+        "width": size[0],
+        "height": size[1],
+        **times,
+        "score": raw.detect(marked).score,
+    }
+
+
+def sizes(pictures: list[Picture]) -> Rows:
+    "Time and the whole process's peak memory (on Linux) as one image is enlarged."
+    for size in (128, 128), (1024, 1024), (2048, 1536), (4096, 3072), (8660, 5774):
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+            yield process.submit(_one_size, pictures[0], size).result()
+
+
+# With the number of images
+_PARTS = {look: 100, edits: 200, strength: 60, attacks: 60, speed: 20, sizes: 1}
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Measure the default recipe on images that did not train it, and
+    write a table for each part."""
+    by_name = {part.__name__: part for part in _PARTS}
+    parser = argparse.ArgumentParser(description=main.__doc__)
+    parser.add_argument("images")
+    parser.add_argument("--parts", nargs="+", choices=by_name, default=list(by_name))
+    parser.add_argument(
+        "--count", type=int, help="images for every part (default: each has its own)"
+    )
+    options = parser.parse_args(arguments)
+    source = ImageSource(options.images)
+    order = np.random.default_rng(0).permutation(len(source)).tolist()
+    for part in map(by_name.__getitem__, options.parts):
+        pictures = [
+            source.picture(index) for index in order[: options.count or _PARTS[part]]
+        ]
+        with seeded(0), torch.no_grad():
+            rows = list(part(pictures))
+        write_results(
+            f"default_{part.__name__}",
+            rows,
+            images=len(pictures),
+            seed=0,
+            threads=torch.get_num_threads(),
+        )
+
+
+if __name__ == "__main__":
+    main()

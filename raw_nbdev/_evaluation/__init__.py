@@ -1,0 +1,1 @@
+"""What the public `evaluation` module is built on: statistics, journal, report."""

@@ -1,0 +1,1 @@
+"""Images as tensors: conversions, sources of many, and plots."""

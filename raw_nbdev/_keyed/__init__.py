@@ -1,0 +1,1 @@
+"""The default recipe: a secret tile, its embedder, and the search that finds it."""

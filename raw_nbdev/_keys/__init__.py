@@ -1,0 +1,1 @@
+"""What a key is: its recipe, its certificate, its training and its file."""
