@@ -12,7 +12,8 @@ from ipykernel.kernelapp import IPKernelApp
 from jupyter_client import AsyncKernelManager
 from jupyter_client.provisioning import LocalProvisioner
 
-PRELOADED = ["tools.run_notebooks", "torch", "cv2", "scipy.stats", "seaborn"]
+PRELOADED = ["tools.kernels", "nbclient", "nbdev.test", "nbdev.clean"]
+PRELOADED += ["torch", "cv2", "scipy.stats", "seaborn"]
 
 
 def _serve(connection_file: str, folder: str) -> None:

@@ -20,6 +20,7 @@ from torch.utils.data import IterableDataset
 from .._formats.frames import read_rgb
 from .._formats.walking import find_images
 from .tensors import is_batch, to_pil, to_tensor
+from .._support.streams import content_of
 
 # %% ../../nbs/library/images/source.ipynb #f1cf8c7a
 def fingerprint(image: Any) -> str:
@@ -77,13 +78,27 @@ class ImageSource:
     def __len__(self) -> int:
         return len(self.indices)
 
-    def _item(self, index: int, at_least: int | None = None) -> Any:
+    def _unwrapped(self, index: int) -> Any:
         item = self.items[self.indices[index]]
         if isinstance(item, dict):
             item = item.get("image", item)
         elif isinstance(item, tuple | list) and item:  # (image, label)
             item = item[0]
-        return read_rgb(item, at_least) if isinstance(item, str | os.PathLike) else item
+        return item if (content := content_of(item)) is None else content
+
+    def _item(self, index: int, at_least: int | None = None) -> Any:
+        item = self._unwrapped(index)
+        is_file = isinstance(item, str | os.PathLike | bytes)
+        return read_rgb(item, at_least) if is_file else item
+
+    def picture_and_file(self, index: int) -> tuple[Image.Image, bytes | None]:
+        "`picture(index)`, and the content of its file if it was given as one."
+        item = self._unwrapped(index)
+        if isinstance(item, str | os.PathLike):
+            item = Path(item).read_bytes()
+        if isinstance(item, bytes):
+            return to_pil(read_rgb(item)), item
+        return to_pil(item), None
 
     def __getitem__(self, index: int) -> Tensor:
         "Image `index` at full size, as a `(3, H, W)` float32 tensor in [0, 1]."

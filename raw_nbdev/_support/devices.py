@@ -5,16 +5,32 @@
 # %% auto #0
 __all__ = ['resolve_device', 'seeded']
 
-# %% ../../nbs/library/support/devices.ipynb #ec1c1b9a
+# %% ../../nbs/library/support/devices.ipynb #3600d46d
 import secrets
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 
 import torch
+from torch.nn import functional as F
 
 from .checks import check_number
 
-# %% ../../nbs/library/support/devices.ipynb #e43e916b
+# %% ../../nbs/library/support/devices.ipynb #7d063070
+@cache
+def _has_every_operation(name: str) -> bool:
+    try:
+        with torch.inference_mode(False), torch.enable_grad():
+            image = torch.ones(1, 2, 4, 4, dtype=torch.float32, device=name)
+            grid = image.permute(0, 2, 3, 1).clone()
+            sampled = F.grid_sample(image.requires_grad_(), grid, align_corners=True)
+            torch.fft.rfft2(sampled).abs().sum().backward()
+    except (RuntimeError, TypeError):
+        return False
+    return True
+
+# %% ../../nbs/library/support/devices.ipynb #500efdc4
 def resolve_device(device: str | torch.device | None = None) -> torch.device:
     "The device asked for, if it works here; by default the best one present."
     present: dict[str, Callable[[], bool]] = {
@@ -23,36 +39,46 @@ def resolve_device(device: str | torch.device | None = None) -> torch.device:
         "cpu": lambda: True,
     }
     if device is None:
-        return torch.device(
-            next(name for name, available in present.items() if available())
-        )
+        best = next(name for name, available in present.items() if available())
+        lacking = best == "mps" and not _has_every_operation("mps")
+        return torch.device("cpu" if lacking else best)
     try:
         chosen = torch.device(device)
-        if chosen.type == "meta" or present[chosen.type]():
+        usable = chosen.type == "meta" or present[chosen.type]()
+        if usable:
             torch.empty(0, device=chosen)
-            return chosen
     except (KeyError, RuntimeError, TypeError):
-        pass
-    choices = ", ".join(
-        repr(name) for name, available in present.items() if available()
-    )
-    raise ValueError(
-        f"Device {device!r} is unknown or not present. Use {choices}, or leave it out "
-        "for the best one."
-    )
+        usable = False
+    if not usable:
+        names = [repr(name) for name, available in present.items() if available()]
+        raise ValueError(
+            f"Device {device!r} is unknown or not present. Use {', '.join(names)}, or "
+            "leave it out for the best one."
+        )
+    if chosen.type == "mps" and not _has_every_operation("mps"):
+        warnings.warn(
+            "This torch lacks operations on MPS that training needs, and perhaps "
+            "detection too. Upgrade to torch 2.13, or use device='cpu'.",
+            stacklevel=3,
+        )
+    return chosen
 
-# %% ../../nbs/library/support/devices.ipynb #16418063
+# %% ../../nbs/library/support/devices.ipynb #856c2a39
 @contextmanager
 def seeded(seed: int | None, device: torch.device | None = None) -> Iterator[None]:
-    """Seed torch for the block, from the operating system if `seed` is None, and
-    restore the caller's state after."""
+    """Seed the CPU and `device` for the block, from the operating system if `seed` is
+    None, and restore the caller's state after."""
     if seed is not None:
         check_number("seed", seed, 0, whole=True)
     seed = secrets.randbits(63) if seed is None else int(seed) % 2**63
-    on_gpu = device is not None and device.type in ("cuda", "mps")
-    with torch.random.fork_rng(
-        [device] if on_gpu else [],
-        device_type=device.type if device and on_gpu else "cuda",
-    ):
-        (torch.manual_seed if on_gpu else torch.default_generator.manual_seed)(seed)
+    kind = device.type if device else "cpu"
+    on_gpu = kind in ("cuda", "mps")
+    gpus, gpu_kind = ([device], kind) if on_gpu else ([], "cuda")
+    with torch.random.fork_rng(gpus, device_type=gpu_kind):
+        torch.default_generator.manual_seed(seed)
+        if kind == "cuda":
+            with torch.cuda.device(device):
+                torch.cuda.manual_seed(seed)
+        elif kind == "mps":
+            torch.mps.manual_seed(seed)
         yield
