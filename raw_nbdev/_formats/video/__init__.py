@@ -1,0 +1,1 @@
+"""Video files through PyAV: recognising, reading and writing them, frame by frame."""
