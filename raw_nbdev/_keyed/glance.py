@@ -7,6 +7,8 @@ __all__ = ['crude_evidence', 'GlancingVerifier']
 
 # %% ../../nbs/library/keyed/glance.ipynb #c7123eb4
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 
 import cv2
@@ -15,10 +17,15 @@ import torch
 from torch import Tensor
 
 from .._images.tensors import to_uint8
+from .family import Lead
 from .fast_watermark import plane_detail, resample_pixels
+from .maps import moving
+from .matcher import Matcher
+from .plan import CROPS, UNEDITED
 from .search import best_scores, fine_spectrum, read_lattice
 from .tile import BAND, TILE, correlate, fold, log_p_bound, working_size
-from .verifier import CROPS, UNEDITED, KeyedVerifier
+from .verifier import KeyedVerifier
+from .views import Viewer
 from .visibility import YCBCR
 
 # %% ../../nbs/library/keyed/glance.ipynb #c34fad34
@@ -49,22 +56,19 @@ def crude_evidence(image: Tensor) -> Tensor:
 @lru_cache(maxsize=16)
 def _combs(bins: int) -> Tensor:
     "For each crop, a row that picks the lattice's frequencies out of half an FFT."
-    teeth = (CROPS[:, :1, 0] * torch.arange(2, 22) * 2 * bins / TILE).round().long()
-    return torch.zeros(len(CROPS), bins).scatter_(1, teeth, 1)
+    multiples = torch.arange(2, 22, device="cpu")
+    teeth = (CROPS[:, :1, 0] * multiples * 2 * bins / TILE).round().long()
+    return CROPS.new_zeros(len(CROPS), bins).scatter_(1, teeth, 1)
 
 
 def _likely_crops(spectrum: Tensor) -> Tensor:
-    power, half = (
-        (spectrum[0, 0].square() + spectrum[0, 1].square()).numpy(),
-        spectrum.shape[-2] // 2,
-    )
+    power = (spectrum[0, 0].square() + spectrum[0, 1].square()).numpy()
+    half = len(power) // 2
     quadrant = power[half:, :-1] + power[half:0:-1, :-1]
-    excess = torch.from_numpy(
-        quadrant / (np.abs(cv2.blur(quadrant, (17, 17))) + 1e-9)
-    ).clamp_(max=6)
-    return CROPS[
-        ((_combs(half) @ excess) * _combs(excess.shape[1])).sum(1).topk(3).indices
-    ]
+    around = np.abs(cv2.blur(quadrant, (17, 17))) + 1e-9
+    excess = torch.from_numpy(quadrant / around).clamp_(max=6)
+    on_lattice = ((_combs(half) @ excess) * _combs(excess.shape[1])).sum(1)
+    return CROPS[on_lattice.topk(3).indices]
 
 # %% ../../nbs/library/keyed/glance.ipynb #934878ca
 class GlancingVerifier(KeyedVerifier):
@@ -74,34 +78,32 @@ class GlancingVerifier(KeyedVerifier):
     # A few unmarked images in a hundred give a higher z in `_sees_a_trace`
     CHANCE = 5.2
 
-    def _glance(self, evidence: Tensor) -> float:
-        "The logarithm of the glance's bound."
-        z = correlate(
-            torch.fft.rfft2(fold(evidence)) * BAND, self.spectra[:1].cpu()
-        ).max()
-        return log_p_bound(float(z), TILE**2 / self.SHARE)
+    def _glance(self, evidence: Tensor) -> tuple[float, float, np.ndarray]:
+        "The logarithm of the glance's bound, its z, and the shift to the mark's plane."
+        coefficients = torch.fft.rfft2(fold(evidence)) * BAND
+        scores = correlate(coefficients, self.spectra[:1].cpu())
+        z, (y, x) = float(scores.max()), divmod(int(scores.argmax()), TILE)
+        return log_p_bound(z, TILE**2 / self.SHARE), z, moving(-x, -y)
 
     def _sees_a_trace(self, evidence: Tensor) -> bool:
         with torch.autocast("cpu", enabled=False):
             spectrum = fine_spectrum(evidence[None], oversample=2)
-            coefficients = read_lattice(
-                spectrum, torch.cat([UNEDITED, _likely_crops(spectrum)])
-            )
-            return (
-                float(best_scores(coefficients, self.spectra.cpu()).max()) > self.CHANCE
-            )
+            geometries = torch.cat([UNEDITED, _likely_crops(spectrum)])
+            scores = best_scores(read_lattice(spectrum, geometries), self.spectra.cpu())
+        return float(scores.max()) > self.CHANCE
 
-    def _search(
-        self, image: Tensor, thorough: bool, enough: float = -math.inf
-    ) -> float:
+    def _leads(
+        self, viewer: Viewer, matcher: Matcher, thorough: bool
+    ) -> Iterator[Lead]:
         rest = math.log(1 - self.SHARE)
-        return min(
-            self._glance(crude_evidence(image)),
-            super()._search(image, thorough, enough + rest) - rest,
-        )
+        for number, lead in enumerate(super()._leads(viewer, matcher, thorough)):
+            yield replace(lead, log_p=lead.log_p - rest)
+            if number == 0:
+                log_p, z, shift = self._glance(crude_evidence(viewer.image))
+                yield Lead(log_p, z, viewer.working, shift, 1)
 
     def holds_mark(self, image: Tensor) -> bool:
         evidence = crude_evidence(image)
-        if self._glance(evidence) < math.log(self.false_alarm):
+        if self._glance(evidence)[0] < math.log(self.false_alarm):
             return True
         return self._sees_a_trace(evidence) and super().holds_mark(image)
