@@ -2,6 +2,8 @@ project:
   type: website
   output-dir: _docs
 
+# tools/docs/sidebar.py expands the patterns below. A page is listed once, under the
+# first pattern that it matches, so a new notebook needs no line here.
 website:
   title: raw-nbdev
   page-navigation: true
@@ -12,37 +14,62 @@ website:
     contents:
       - text: Start here
         href: index.ipynb
-      - section: Lessons
-        contents:
-          - auto: "0[1-7]*.ipynb"
-          - section: The deployable recipe
-            contents:
-              - auto: "0[89]*.ipynb"
-              - auto: "1[0-8]*.ipynb"
-          - 19_experiments.ipynb
-          - 20_explorers.ipynb
+      - reference/results.ipynb
+      - section: The paper's method
+        contents: ["0[1-7]_*.ipynb"]
+      - section: A recipe to deploy
+        contents: ["0[89]_*.ipynb", "1[0-5]_*.ipynb"]
+      - section: Going further
+        contents: ["*.ipynb"]
       - section: How to
         contents:
           - howto/folder.ipynb
           - howto/generator.ipynb
-          - howto/calibrate.ipynb
-          - howto/evaluate.ipynb
-          - howto/scale_out.ipynb
+          - howto/video.ipynb
+          - howto/ledger.ipynb
+          - howto/provider.ipynb
+          - howto/*.ipynb
       - section: Reference
         contents:
           - reference/api.ipynb
           - reference/command_line.ipynb
-          - reference/key_format.ipynb
-          - reference/results.ipynb
-          - reference/model_card.ipynb
-          - reference/security.ipynb
-          - reference/paper.ipynb
+          - reference/formats.ipynb
+          - reference/*_format.ipynb
+          - reference/*.ipynb
       - section: Inside the package
         contents:
-          - auto: "library/**/*.ipynb"
+          - section: Support
+            contents: ["library/support/**/*.ipynb"]
+          - section: File formats
+            contents: ["library/formats/**/*.ipynb"]
+          - section: Images
+            contents:
+              - library/images/**/*.ipynb
+              - library/samples.ipynb
+              - library/figures.ipynb
+          - section: The default recipe
+            contents: ["library/keyed/**/*.ipynb"]
+          - section: Keys
+            contents: ["library/keys/**/*.ipynb"]
+          - section: Marking
+            contents: ["library/marking/**/*.ipynb", library/raw.ipynb]
+          - section: Provenance
+            contents: ["library/provenance/**/*.ipynb"]
+          - section: Evaluation
+            contents:
+              - library/evaluation.ipynb
+              - library/baselines.ipynb
+              - library/regeneration.ipynb
+              - library/quality.ipynb
+              - library/evaluation/**/*.ipynb
+          - section: The command line
+            contents: ["library/cli/**/*.ipynb"]
+          - section: Other modules
+            contents: ["**/*.ipynb"]
 
 format:
   html:
     theme: cosmo
     css: styles.css
     toc: true
+    html-math-method: katex

@@ -7,6 +7,7 @@ __all__ = ['results_folder', 'write_results', 'read_results', 'have_results', 'd
 
 # %% ../../nbs/library/support/results.ipynb #5bc294c8
 import csv
+import html
 import json
 import os
 import platform
@@ -141,19 +142,29 @@ def read_results(name: str) -> "DataFrame":
     table.attrs = json.loads(path.with_suffix(".json").read_text(encoding="utf-8"))
     return table
 
-# %% ../../nbs/library/support/results.ipynb #5f88ce4a
-def have_results() -> bool:
-    "Whether the measured tables are at hand; prints how to get them if not."
-    if results_folder() is None:
+# %% ../../nbs/library/support/results.ipynb #fee2c955
+def have_results(*names: str) -> bool:
+    "Whether the measured tables are at hand, `names` among them; prints why if not."
+    folder = results_folder()
+    if folder is None:
         print(_NO_CHECKOUT)
         return False
-    return True
+    missing = [name for name in names if not (folder / f"{name}.csv").is_file()]
+    if missing:
+        print(f"Not measured yet: {', '.join(missing)}. `make results` does that.")
+    return not missing
+
+# %% ../../nbs/library/support/results.ipynb #6f58b319
+def _how_measured(about: Mapping[str, Any]) -> str:
+    usual = "command", "date", "hardware", "versions"
+    others = [f"{key}: {value}" for key, value in about.items() if key not in usual]
+    machine = f"{about['hardware']}, torch {about['versions']['torch']}"
+    details = html.escape("; ".join([about["date"], machine, *others]), quote=False)
+    return f"<p><code>{html.escape(about['command'])}</code><br>{details}</p>"
 
 
-def describe_results(table: "DataFrame") -> str:
-    "One sentence of Markdown that says how a table from `read_results` was measured."
-    about = table.attrs
-    return (
-        f"Measured with `{about['command']}` on {about['hardware']}, torch "
-        f"{about['versions']['torch']}."
-    )
+def describe_results(*tables: "DataFrame") -> str:
+    "A fold, to end some Markdown with, that says how `tables` were measured."
+    notes = "".join(dict.fromkeys(_how_measured(table.attrs) for table in tables))
+    summary = "<summary>How this was measured</summary>"
+    return f'\n\n<details class="measured">{summary}{notes}</details>\n\n'

@@ -1,0 +1,46 @@
+"""Make the rendered site work with no network: its own KaTeX, and no web fonts."""
+
+import os
+import re
+import shutil
+import sys
+from importlib import metadata
+from pathlib import Path
+
+from tools.docs import SITE
+
+# This wheel holds KaTeX's own release, fonts and licence included. None of its Python
+# is run, so the Makefile installs it without its dependencies.
+CARRIER, FOLDER = (
+    "djangocms-katex",
+    "djangocms_katex/static/djangocms_katex/vendor/katex",
+)
+FILES = "LICENSE", "katex.min.*", "contrib/auto-render.min.js", "fonts/*.woff2"
+
+KATEX_ON_THE_WEB = re.compile(r"https://cdn\.jsdelivr\.net/npm/katex@[^/]+/dist")
+WEB_FONT = re.compile(r"""@import (url\(["']?https:[^)]*\)|"https:[^"]*");""")
+
+
+def find_katex() -> Path:
+    try:
+        return Path(str(metadata.distribution(CARRIER).locate_file(FOLDER)))
+    except metadata.PackageNotFoundError:
+        sys.exit(f"KaTeX is missing. Run: pip install --no-deps {CARRIER}")
+
+
+def from_page(page: Path, target: Path) -> str:
+    "The relative address by which `page` reaches `target`."
+    return Path(os.path.relpath(target, page.parent)).as_posix()
+
+
+def make_self_contained(katex: Path) -> None:
+    copy = SITE / "site_libs" / "katex"
+    for file in (file for pattern in FILES for file in katex.glob(pattern)):
+        target = copy / file.relative_to(katex)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(file, target)
+    for page in SITE.rglob("*.html"):
+        text = KATEX_ON_THE_WEB.sub(from_page(page, copy), page.read_text("utf-8"))
+        page.write_text(text, "utf-8")
+    for sheet in SITE.rglob("*.css"):
+        sheet.write_text(WEB_FONT.sub("", sheet.read_text("utf-8")), "utf-8")

@@ -1,0 +1,147 @@
+"""Sliders that need no Python: every frame is computed when the site is built.
+
+A page asks for one with a Markdown cell such as `<!-- slider: strength -->`. The frames
+come from the functions that the live explorers in `raw_nbdev.widgets` call.
+"""
+
+import hashlib
+import io
+import itertools
+import json
+import re
+import shutil
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache, partial
+from html import escape
+from pathlib import Path
+from typing import Any
+
+from PIL import Image
+
+from raw_nbdev import RAW, widgets
+from tools.docs import SITE
+from tools.docs.offline import from_page
+
+FRAMES = SITE / "frames"
+REQUEST = re.compile(r"<!-- slider: (\w+) -->")
+
+
+@dataclass(frozen=True)
+class Control:
+    "A menu if its values are text, and otherwise a slider."
+
+    label: str
+    values: Sequence[Any]
+    start: int = 0  # The index of the value that the page opens with
+
+    def html(self) -> str:
+        if isinstance(self.values[0], str):
+            options = "".join(f"<option>{escape(one)}</option>" for one in self.values)
+            field = f"<select>{options}</select>"
+        else:
+            shown = " ".join(f"{value:g}" for value in self.values)
+            field = (
+                f'<input type="range" min="0" max="{len(self.values) - 1}" '
+                f'value="{self.start}" data-values="{shown}">'
+                f"<output>{self.values[self.start]:g}</output>"
+            )
+        return f"<label><span>{escape(self.label)}</span>{field}</label>"
+
+
+@dataclass(frozen=True)
+class Explorer:
+    view: Callable[..., widgets.View]  # Takes one value from each control, in order
+    controls: list[Control]
+    note: str
+
+
+def explorers() -> dict[str, Explorer]:
+    raw, images = RAW.new(), widgets.example_images()
+    first = next(iter(images.values()))
+    return {
+        "strength": Explorer(
+            lambda strength, name: widgets.strength_view(raw, images[name], strength),
+            [
+                Control("strength", (0.25, 0.5, 1, 1.5, 2, 3, 5, 8), start=2),
+                Control("image", list(images)),
+            ],
+            "The default recipe. The pictures are stored without loss.",
+        ),
+        "edits": Explorer(
+            partial(widgets.edit_view, raw, first),
+            [
+                Control("edit", list(widgets.EDITS)),
+                Control("amount", (0, 0.1, 0.3, 0.5, 0.7, 0.8, 0.9, 1), start=3),
+            ],
+            "The default recipe with its quick search, which tries no free turn.",
+        ),
+        "threshold": Explorer(
+            partial(widgets.threshold_view, delta=0.05),
+            [
+                Control("α", (0.005, 0.01, 0.02, 0.05, 0.1, 0.2), start=3),
+                Control("γ", (0, 0.25, 0.5), start=1),
+                Control("n", (50, 300, 2000), start=1),
+            ],
+            "Simulated scores, with δ = 0.05 and σ = 0.25.",
+        ),
+    }
+
+
+def store(picture: Image.Image) -> str:
+    "Save a picture under a name made from its pixels. Loss would hide a faint mark."
+    name = f"{hashlib.sha256(picture.tobytes()).hexdigest()[:16]}.webp"
+    if not (FRAMES / name).exists():
+        buffer = io.BytesIO()
+        picture.save(buffer, "WEBP", lossless=True, method=1, quality=20)
+        (FRAMES / name).write_bytes(buffer.getvalue())
+    return name
+
+
+def compute_frames(explorer: Explorer) -> dict[str, dict[str, Any]]:
+    "A frame for every setting, under the indices of its controls, such as '2,0'."
+    frames = {}
+    for setting in itertools.product(*(enumerate(c.values) for c in explorer.controls)):
+        indices, values = zip(*setting, strict=True)
+        view = explorer.view(*values)
+        files = [store(picture) for picture in view.pictures.values()]
+        frame = {"titles": list(view.pictures), "files": files, "text": view.sentence}
+        frames[",".join(map(str, indices))] = frame
+    return frames
+
+
+def html(explorer: Explorer, frames: dict[str, dict[str, Any]], folder: str) -> str:
+    "The explorer at its opening frame, which is what a reader without scripts sees."
+    opening = frames[",".join(str(control.start) for control in explorer.controls)]
+    figures = "".join(
+        f'<figure><img src="{folder}/{file}" alt="{escape(title)}">'
+        f"<figcaption>{escape(title)}</figcaption></figure>"
+        for title, file in zip(opening["titles"], opening["files"], strict=True)
+    )
+    controls = "".join(control.html() for control in explorer.controls)
+    return (
+        f'<div class="explorer" data-folder="{folder}" '
+        f'data-frames="{escape(json.dumps(frames))}">'
+        f'<div class="controls">{controls}</div>'
+        f'<div class="pictures">{figures}</div>'
+        f'<p class="sentence" aria-live="polite">{escape(opening["text"])}</p>'
+        f'<p class="note">{escape(explorer.note)}</p></div>'
+        f'<script defer src="{folder}/sliders.js"></script>'
+    )
+
+
+def add_to_site() -> None:
+    "Replace each request in the rendered pages with its explorer."
+    FRAMES.mkdir()
+    shutil.copy(Path(__file__).with_suffix(".js"), FRAMES)
+    known = explorers()
+    frames = cache(lambda name: compute_frames(known[name]))
+
+    def answer(page: Path, request: re.Match[str]) -> str:
+        if request[1] not in known:
+            raise SystemExit(f"{page.name}: the sliders are {', '.join(known)}.")
+        return html(known[request[1]], frames(request[1]), from_page(page, FRAMES))
+
+    for page in SITE.rglob("*.html"):
+        text = REQUEST.sub(partial(answer, page), page.read_text("utf-8"))
+        page.write_text(text, "utf-8")
