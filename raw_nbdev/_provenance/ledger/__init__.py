@@ -1,0 +1,1 @@
+"""The ledger: a record of each marked image, and the check of a picture against it."""
