@@ -8,17 +8,33 @@ __all__ = ['WebpEncoder', 'AvifEncoder', 'HeifEncoder']
 # %% ../../nbs/library/formats/compact.ipynb #62fdd5f6
 import io
 import re
-from collections.abc import Iterator
+from collections import Counter
 from typing import Any
 
 import numpy as np
+from PIL import ExifTags
 
+from raw_nbdev._formats.boxes import (
+    boxes,
+    inside,
+    items,
+    parts_of,
+    pictures,
+    primary_item,
+)
+from raw_nbdev._formats.chunks import (
+    WEBP_PIXEL_CHUNKS,
+    Chunk,
+    riff_chunks,
+    webp_file,
+    webp_parts,
+)
 from .decoding import open_heif
 from .encoder import Encoder, finer_quality, matching_quality, saved
 from .frames import Frame
 from .._support.extras import require
 
-# %% ../../nbs/library/formats/compact.ipynb #88468f15
+# %% ../../nbs/library/formats/compact.ipynb #a8217db4
 class _SizedEncoder(Encoder):
     lossless = False
     quality: int  # The format's usual one, until `match` finds the file's own
@@ -26,13 +42,17 @@ class _SizedEncoder(Encoder):
     def _write(self, frames: list[Frame], quality: int) -> bytes:
         raise NotImplementedError
 
+    def _pixel_bytes(self, data: bytes) -> int:
+        "How much of a file is the pictures that we write, and not their metadata."
+        raise NotImplementedError
+
     def match(self, frames: list[Frame]) -> None:
+        def size_at(quality: int) -> int:
+            return self._pixel_bytes(self._write(frames, quality))
+
         if not self.lossless:
-            self.quality = matching_quality(
-                lambda quality: self._write(frames, quality),
-                len(self.data),
-                self.quality,
-            )
+            size = self._pixel_bytes(self.data)
+            self.quality = matching_quality(size_at, size, self.quality)
 
     def encode(self, frames: list[Frame], finer: int = 0) -> bytes:
         return self._write(frames, finer_quality(self.quality, finer))
@@ -40,31 +60,15 @@ class _SizedEncoder(Encoder):
 
 def _saved_frames(frames: list[Frame], kind: str, **options: Any) -> bytes:
     first, *rest = (frame.picture() for frame in frames)
-    durations = [round(frame.duration) for frame in frames]
-    return saved(
-        first,
-        kind,
-        save_all=bool(rest),
-        append_images=rest,
-        duration=durations,
-        **options,
-    )
+    options["duration"] = [round(frame.duration) for frame in frames]
+    return saved(first, kind, save_all=bool(rest), append_images=rest, **options)
 
 
 def _kept(picture: Any, *names: str) -> dict[str, Any]:
     return {name: picture.info[name] for name in names if name in picture.info}
 
-# %% ../../nbs/library/formats/compact.ipynb #6f9e0d85
-def _chunk_names(data: bytes) -> Iterator[bytes]:
-    position = 12
-    while position + 8 <= len(data):
-        name, size = (
-            data[position : position + 4],
-            int.from_bytes(data[position + 4 : position + 8], "little"),
-        )
-        yield name
-        # Step into an animation frame
-        position += 24 if name == b"ANMF" else 8 + size + size % 2
+# %% ../../nbs/library/formats/compact.ipynb #c6539446
+_METADATA_FLAGS = {b"ICCP": 0x20, b"EXIF": 0x08, b"XMP ": 0x04}
 
 
 class WebpEncoder(_SizedEncoder):
@@ -74,88 +78,158 @@ class WebpEncoder(_SizedEncoder):
 
     def __init__(self, data: bytes, picture: Any) -> None:
         super().__init__(data, picture)
-        names = set(_chunk_names(data))
+        parts, self.options = webp_parts(data), _kept(picture, "loop", "background")
+        whole = parts.chunks[: -1 if parts.damaged else None]
+        if parts.damaged:
+            self.note("Its last chunk of metadata was cut short, and was left out.")
+        names = {name for name, _ in whole}
+        for frame in (content for name, content in whole if name == b"ANMF"):
+            names.update(name for name, _ in riff_chunks(frame, 16))
         self.lossless, self.signed = b"VP8 " not in names, b"C2PA" in names
-        self.options = _kept(
-            picture, "icc_profile", "exif", "xmp", "loop", "background"
-        )
+        if names >= {b"VP8 ", b"VP8L"}:
+            self.note("Its lossless frames became lossy, like its others.")
+        replaced = {b"VP8X", b"C2PA", *WEBP_PIXEL_CHUNKS}
+        self.metadata = [part for part in whole if part[0] not in replaced]
+        self.trailer = parts.trailer
+        # Viewers heed only the metadata that the header announces
+        announced = whole[0][1][0] if whole[0][0] == b"VP8X" else 0
+        self.flags = announced & sum(_METADATA_FLAGS.get(name, 0) for name in names)
+        self.note_copies((content for _, content in self.metadata), [self.trailer])
+
+    def _pixel_chunks(self, data: bytes) -> list[Chunk]:
+        return [one for one in webp_parts(data).chunks if one[0] in WEBP_PIXEL_CHUNKS]
+
+    def _pixel_bytes(self, data: bytes) -> int:
+        return sum(len(content) for _, content in self._pixel_chunks(data))
 
     def _write(self, frames: list[Frame], quality: int) -> bytes:
-        return _saved_frames(
-            frames,
-            "WEBP",
-            quality=quality,
-            lossless=self.lossless,
-            exact=True,
-            **self.options,
-        )
+        options = {"quality": quality, "lossless": self.lossless, **self.options}
+        if not self.metadata:
+            return _saved_frames(frames, "WEBP", exact=True, **options) + self.trailer
+        # Any metadata makes libwebp write the header that ours needs
+        data = _saved_frames(frames, "WEBP", exact=True, xmp=b"stand-in", **options)
+        header = bytearray(webp_parts(data).chunks[0][1])
+        header[0] = header[0] & ~_METADATA_FLAGS[b"XMP "] | self.flags
+        profile = [part for part in self.metadata if part[0] == b"ICCP"]
+        rest = [part for part in self.metadata if part[0] != b"ICCP"]
+        parts = [(b"VP8X", bytes(header)), *profile, *self._pixel_chunks(data), *rest]
+        return webp_file(parts) + self.trailer
+
+# %% ../../nbs/library/formats/compact.ipynb #b00204fd
+_C2PA_BOX = bytes.fromhex("d8fec3d61b0e483c92975828877ec481")
+_USUAL_BOXES = {b"ftyp", b"meta", b"mdat", b"moov", b"free", b"skip"}
+_ITEMS = {b"Exif": "EXIF", b"tmap": "HDR gain map"}
+_ITEMS |= dict.fromkeys([b"mime", b"uri "], "XMP or other metadata")
+_PROPERTIES = {b"prof": "colour profile", b"rICC": "colour profile"}
+_PROPERTIES |= dict.fromkeys([b"clli", b"mdcv", b"amve", b"cclv"], "HDR light levels")
+_PROPERTIES |= {b"udes": "description", b"altt": "description"}
+
+
+def _is_manifest(name: bytes, content: bytes) -> bool:
+    return name == b"uuid" and content.startswith(_C2PA_BOX)
+
+
+def _plays_for_ever(data: bytes) -> bool:
+    "Whether a sequence repeats, with no duration, or has no edit list to say."
+    edits = next(inside(data, b"moov", b"trak", b"edts", b"elst"), None)
+    header = next(inside(data, b"moov", b"trak", b"tkhd"), b"")
+    duration = header[28:36] if header[:1] == b"\1" else header[20:24]
+    return edits is None or (edits[3:4] == b"\1" and set(duration) == {0xFF})
+
+
+def _stock(data: bytes) -> Counter[str]:
+    "How many a file has of each thing that might be lost, by what a note calls it."
+    found = items(data)
+    shown = pictures(found)
+    stock = Counter(_ITEMS[item.kind] for item in found.values() if item.kind in _ITEMS)
+    stock["further pictures"] = max(len(shown) - 1, 0)
+    for item in found.values():
+        stock["thumbnail"] += b"thmb" in item.references
+        stock["depth or gain map"] += b"auxl" in item.references and not item.is_alpha
+    for properties in (found[number].properties for number in shown):
+        stock.update(_PROPERTIES[name] for name in properties if name in _PROPERTIES)
+        aspect = properties.get(b"pasp", b"")
+        stock["pixel aspect ratio"] += aspect[:4] != aspect[4:]
+    end = 0
+    for name, content, end in boxes(data):  # noqa: B007
+        is_unusual = name not in _USUAL_BOXES and not _is_manifest(name, content)
+        stock["appended data or video"] += is_unusual
+        stock["image sequence"] += name == b"moov"
+    stock["appended data or video"] += any(data[end:])
+    handlers = inside(data, b"moov", b"trak", b"mdia", b"hdlr")
+    stock["sound"] = sum(handler[8:12] == b"soun" for handler in handlers)
+    stock["limit on repeats"] = int(not _plays_for_ever(data))
+    return stock
+
+
+class _BoxedEncoder(_SizedEncoder):
+    def __init__(self, data: bytes, picture: Any) -> None:
+        super().__init__(data, picture)
+        self.signed = any(_is_manifest(*box[:2]) for box in boxes(data))
+        self.stock = _stock(data)
+
+    def encode(self, frames: list[Frame], finer: int = 0) -> bytes:
+        output = super().encode(frames, finer)
+        for lost in self.stock - _stock(output):
+            self.note(f"Its {lost} could not be kept.")
+        return output
 
 # %% ../../nbs/library/formats/compact.ipynb #f0751dde
-_C2PA_BOX = bytes.fromhex("d8fec3d61b0e483c92975828877ec481")
-# Primaries with transfer curve, then the matrix
-_NCLX = re.compile(rb"(?<=colrnclx)(....)(..)", re.DOTALL)
+_NCLX = re.compile(rb"(?<=colrnclx)....", re.DOTALL)  # Primaries and transfer curve
+# Flags in the third byte of the codec's configuration
+_DEEP, _TWELVE_BITS, _MONOCHROME, _CHROMA = 0x40, 0x20, 0x10, 0x0C
+_SUBSAMPLING = {0x00: "4:4:4", 0x08: "4:2:2", 0x0C: "4:2:0"}
 
 
-def _boxes(data: bytes) -> Iterator[tuple[bool, bytes]]:
-    """The top-level boxes of an AVIF or HEIF file, and whether each describes pixels
-    rather than holding them."""
-    position = 0
-    while position < len(data):
-        size = int.from_bytes(data[position : position + 4], "big")
-        size = (
-            int.from_bytes(data[position + 8 : position + 16], "big")
-            if size == 1
-            else size
-        )
-        yield (
-            data[position + 4 : position + 8] != b"mdat",
-            data[position : position + (size or len(data))],
-        )
-        position += size or len(data)
-
-
-def _headers(data: bytes) -> bytes:
-    return b"".join(box for is_header, box in _boxes(data) if is_header)
+def _description(data: bytes) -> dict[bytes, bytes]:
+    "The properties of an AVIF's main picture, from its items or else from its track."
+    track = b"".join(inside(data, b"moov"))
+    properties = {}
+    for name, pattern in (b"av1C", rb"av1C(....)"), (b"nclx", rb"colr(nclx.{7})"):
+        if found := re.search(pattern, track, re.DOTALL):
+            properties[name] = found[1]
+    for item in reversed(parts_of(items(data), [primary_item(data) or 0])):
+        properties |= {} if item.is_alpha else item.properties
+    return properties
 
 # %% ../../nbs/library/formats/compact.ipynb #75b1a397
-class AvifEncoder(_SizedEncoder):
+class AvifEncoder(_BoxedEncoder):
     "AVIF, still or animated, at 8 bits."
 
     quality = 70
 
     def __init__(self, data: bytes, picture: Any) -> None:
         super().__init__(data, picture)
-        headers = _headers(data)
-        self.signed, self.nclx = _C2PA_BOX in headers, _NCLX.search(headers)
-        streams = [
-            flags[0] for flags in re.findall(rb"av1C\x81.(.)", headers, re.DOTALL)
-        ]
-        # Alpha is a monochrome stream
-        flags = min(streams, key=lambda flags: flags & 0x10, default=0x0C)
-        subsampling = (
-            "4:0:0"
-            if flags & 0x10
-            else {0x00: "4:4:4", 0x08: "4:2:2"}.get(flags & 0x0C, "4:2:0")
-        )
-        self.options = _kept(picture, "icc_profile", "exif", "xmp") | {
-            "subsampling": subsampling
-        }
+        properties = _description(data)
+        self.nclx, flags = properties.get(b"nclx"), properties.get(b"av1C", bytes(4))[2]
+        self.options = _kept(picture, "icc_profile", "exif", "xmp")
+        self.note_copies(self.options.values())
+        # Pillow moves the orientation to a box, and omits EXIF that holds nothing else
+        if list(picture.getexif()) == [ExifTags.Base.Orientation]:
+            del self.stock["EXIF"]
+        chroma = _SUBSAMPLING.get(flags & _CHROMA, "4:4:4")
+        self.options["subsampling"] = "4:0:0" if flags & _MONOCHROME else chroma
         if picture.mode == "RGBA":
             self.options["advanced"] = {"alpha:lossless": "1"}
-        if flags & 0x40:
-            self.notes.append(
-                "Pillow writes 8-bit AVIF only; the source had "
-                f"{12 if flags & 0x20 else 10} bits."
-            )
-        if b"tmap" in headers or b"clap" in headers:
-            self.notes.append("Its HDR gain map or display crop could not be kept.")
+        if flags & _DEEP:
+            bits = 12 if flags & _TWELVE_BITS else 10
+            self.note(f"Pillow writes 8-bit AVIF only; the source had {bits} bits.")
+        if b"clap" in properties:
+            self.note("Its display crop could not be kept.")
         # Coded as RGB, which is what lossless AVIF does
-        if self.nclx and self.nclx[2] == b"\0\0":
+        if self.nclx and self.nclx[8:10] == b"\0\0":
             self.quality = 100
-            self.notes.append(
+            self.note(
                 "Pillow cannot write lossless AVIF; the output is at the highest "
                 "quality, within rounding."
             )
+
+    def _pixel_bytes(self, data: bytes) -> int:
+        found = items(data)
+        if any(inside(data, b"moov")):
+            metadata = sum(item.size for item in found.values() if item.kind in _ITEMS)
+            return sum(map(len, inside(data, b"mdat"))) - metadata
+        return sum(item.size for item in parts_of(found, [primary_item(data) or 0]))
 
     def match(self, frames: list[Frame]) -> None:
         if self.quality < 100:
@@ -165,46 +239,38 @@ class AvifEncoder(_SizedEncoder):
         data = _saved_frames(frames, "AVIF", quality=quality, **self.options)
         if not (nclx := self.nclx):
             return data
-        return b"".join(
-            _NCLX.sub(lambda found: nclx[1] + found[2], box) if is_header else box
-            for is_header, box in _boxes(data)
-        )
+        end = max(end for name, _, end in boxes(data) if name in (b"meta", b"moov"))
+        return _NCLX.sub(lambda _: nclx[4:8], data[:end]) + data[end:]
 
 # %% ../../nbs/library/formats/compact.ipynb #d1500ce6
-class HeifEncoder(_SizedEncoder):
+class HeifEncoder(_BoxedEncoder):
     "HEIC and HEIF, with any number of images."
 
     quality = 60
 
     def __init__(self, data: bytes, picture: Any) -> None:
         super().__init__(data, picture)
-        self.library, self.signed = (
-            require("pillow_heif", "heif"),
-            _C2PA_BOX in _headers(data),
-        )
+        self.library = require("pillow_heif", "heif")
         self.images = [(image.mode, image.info) for image in open_heif(data)]
         for _, info in self.images:
             self.library.set_orientation(info)
-            if info.get("depth_images") or info.get("aux"):
-                self.notes.append("Its depth or HDR gain maps could not be kept.")
-        if b"moov" in (box[4:8] for _, box in _boxes(data)):
-            self.notes.append(
-                "Its image sequence could not be kept; the output has the still "
-                "pictures only."
-            )
+            self.note_copies(info.get(name) or b"" for name in ("exif", "xmp"))
         primary = next(info for _, info in self.images if info["primary"])
-        self.options = {
-            "chroma": primary.get("chroma"),
-            **primary.get("nclx_profile", {}),
-        }
+        # One setting serves all the images, so it is the finest that any has
+        chroma = max(info.get("chroma") or 0 for _, info in self.images) or None
+        self.options = {"chroma": chroma, **primary.get("nclx_profile", {})}
         # Coded as RGB, which is what lossless HEIC does
         self.lossless = self.options.get("matrix_coefficients") == 0
 
+    def _pixel_bytes(self, data: bytes) -> int:
+        found = items(data)
+        return sum(item.size for item in parts_of(found, pictures(found)))
+
     def match(self, frames: list[Frame]) -> None:
         super().match(frames)
-        # Beyond any lossy setting
-        if self.quality > 90 and len(self._write(frames, 100)) < 0.9 * len(self.data):
-            self.lossless = True
+        if self.quality > 90:  # The source may be beyond any lossy setting
+            finest = self._pixel_bytes(self._write(frames, 100))
+            self.lossless |= finest < 0.9 * self._pixel_bytes(self.data)
 
     def _write(self, frames: list[Frame], quality: int) -> bytes:
         file, buffer = self.library.HeifFile(), io.BytesIO()
@@ -214,8 +280,7 @@ class HeifEncoder(_SizedEncoder):
             if pixels.dtype == np.uint16:
                 half = 1 << 15 - info["bit_depth"]
                 pixels = np.minimum(pixels, 65535 - half) + np.uint16(half)
-            file.add_frombytes(
-                mode, (pixels.shape[1], pixels.shape[0]), pixels.tobytes()
-            ).info = info
+            height, width = pixels.shape[:2]
+            file.add_frombytes(mode, (width, height), pixels.tobytes()).info = info
         file.save(buffer, quality=-1 if self.lossless else quality, **self.options)
         return buffer.getvalue()

@@ -8,22 +8,26 @@ __all__ = ['layout_of', 'open_heif', 'frames_of', 'read_frames']
 # %% ../../nbs/library/formats/decoding.ipynb #a8826631
 import io
 import sys
+import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from PIL import ExifTags, Image
+from PIL import ExifTags
 
-from .frames import Frame, orientation_of, to_frame
+from .frames import Frame, orientation_of, rare_frame, to_frame
 from raw_nbdev._formats.opening import (
     MAX_PIXELS,
     ImageFileError,
     Source,
+    TooManyPixelsError,
     check_pixels,
     open_image,
 )
+from .rare_tiff import RareTiff
+from .segments import JpegFile
 from .._support.extras import require
 
 # %% ../../nbs/library/formats/decoding.ipynb #af16da05
@@ -34,41 +38,25 @@ def layout_of(picture: Any) -> str:
 
 
 def _decode_as(picture: Any, layout: str) -> np.ndarray:
-    picture.tile = [
-        tile._replace(
-            args=(layout, *tile.args[1:]) if isinstance(tile.args, tuple) else layout
-        )
-        for tile in picture.tile
-    ]
+    def relabelled(arguments: Any) -> Any:
+        return (layout, *arguments[1:]) if isinstance(arguments, tuple) else layout
+
+    picture.tile = [tile._replace(args=relabelled(tile.args)) for tile in picture.tile]
     return to_frame(picture).pixels
+
+
+_DEEP_LAYOUTS = ("LA;16", "RGB;16", "RGBX;16", "RGBA;16", "CMYK;16")
 
 
 def _has_deep_colour(picture: Any) -> bool:
     "Whether the frame has 16-bit colour that two passes can recover."
-    if (
-        picture.format == "TIFF"
-        and picture.tag_v2.get(ExifTags.Base.PlanarConfiguration) == 2
-    ):
-        if (
-            picture.info["compression"] == "raw"
-            and len(picture.mode) > 1
-            and 16 in picture.tag_v2.get(258, ())
-        ):
-            raise ImageFileError(
-                "Its 16-bit colours are stored in separate planes. Save it with "
-                "interleaved ones."
-            )
+    planar = ExifTags.Base.PlanarConfiguration
+    if picture.format == "TIFF" and picture.tag_v2.get(planar) == 2:
         return False
     # Frames are blended, which halves of samples cannot be
     if picture.format == "PNG" and picture.is_animated:
         return False
-    return layout_of(picture)[:-1] in (
-        "LA;16",
-        "RGB;16",
-        "RGBX;16",
-        "RGBA;16",
-        "CMYK;16",
-    )
+    return layout_of(picture)[:-1] in _DEEP_LAYOUTS
 
 # %% ../../nbs/library/formats/decoding.ipynb #0976ca65
 def _deep_frame(picture: Any, source: Source, max_pixels: int) -> Frame:
@@ -76,9 +64,8 @@ def _deep_frame(picture: Any, source: Source, max_pixels: int) -> Frame:
     if layout == "LA;16B":  # Its four bytes fit Pillow's four bands
         pixels = _decode_as(picture, "RGBA").view(">u2").astype(np.uint16)
         return Frame(pixels, "LA", 65535, orientation_of(picture))
-    opposite = {"B": "L", "L": "B", "N": "B" if sys.byteorder == "little" else "L"}[
-        layout[-1]
-    ]
+    order = sys.byteorder[0].upper() if layout[-1] == "N" else layout[-1]
+    opposite = "L" if order == "B" else "B"
     with open_image(source, max_pixels) as again:
         again.seek(picture.tell())
         low = _decode_as(again, layout[:-1] + opposite)
@@ -90,37 +77,37 @@ def _frame(picture: Any, source: Source, max_pixels: int) -> Frame:
     layout = layout_of(picture)
     # Decoding a TIFF turns it and drops the tag
     turned = orientation_of(picture) if picture.format == "TIFF" else None
-    frame = (
-        _deep_frame(picture, source, max_pixels)
-        if _has_deep_colour(picture)
-        else to_frame(picture)
-    )
+    if _has_deep_colour(picture):
+        frame = _deep_frame(picture, source, max_pixels)
+    else:
+        frame = to_frame(picture)
     if layout == "I;12":
         frame = replace(frame, pixels=frame.pixels << 4)
     # Scale the key like the pixels
     if layout in ("L;2", "L;4") and frame.key and frame.key[0] < 2 ** int(layout[-1]):
         frame = replace(frame, key=(frame.key[0] * 255 // (2 ** int(layout[-1]) - 1),))
-    duration = picture.info.get("duration")
-    # A PNG text chunk may have that name too
-    duration = duration if isinstance(duration, int | float) else 0
+    duration = picture.info.get("duration", 0)
     return replace(frame, orientation=turned or frame.orientation, duration=duration)
 
 
 def open_heif(source: Source) -> Any:
     "The images of a HEIF file, at their own depth. libheif turns them upright."
     data = source if isinstance(source, bytes) else Path(source).read_bytes()
-    return require("pillow_heif", "heif").open_heif(
-        io.BytesIO(data), convert_hdr_to_8bit=False
-    )
+    library = require("pillow_heif", "heif")
+    return library.open_heif(io.BytesIO(data), convert_hdr_to_8bit=False)
 
 
 def _heif_frame(image: Any) -> Frame:
     pixels = np.atleast_3d(np.array(image))
-    return Frame(
-        pixels,
-        ("L", "LA", "RGB", "RGBA")[pixels.shape[-1] - 1],
-        np.iinfo(pixels.dtype).max,
-    )
+    mode = ("L", "LA", "RGB", "RGBA")[pixels.shape[-1] - 1]
+    return Frame(pixels, mode, np.iinfo(pixels.dtype).max)
+
+
+def _jpeg_frames(first: Any) -> Iterator[Frame]:
+    jpeg: JpegFile = first.jpeg
+    for number in jpeg.shown():
+        frame = to_frame(jpeg.streams[number].open() if number else first)
+        yield replace(frame, auxiliary=jpeg.role(number) == "unknown")
 
 # %% ../../nbs/library/formats/decoding.ipynb #7d68538c
 def frames_of(
@@ -129,27 +116,39 @@ def frames_of(
     max_pixels: int = MAX_PIXELS,
 ) -> Iterator[Frame]:
     "Decode the frames of an open file one at a time."
-    if picture.format == "HEIF":
+    if isinstance(picture, RareTiff):
+        yield from (rare_frame(picture, page) for page in range(picture.n_frames))
+    elif picture.format == "HEIF":
         yield from map(_heif_frame, open_heif(source))
-        return
-    total, shape = 0, (picture.size, picture.mode)
-    for index in range(getattr(picture, "n_frames", 1)):
-        picture.seek(index)
-        total += picture.width * picture.height
-        check_pixels(total, max_pixels)  # A GIF's later frames can enlarge its canvas
-        # Pillow 11 would decode into the previous frame's buffer
-        if picture.format == "MPO" and index:
-            picture.im = Image.new(picture.mode, picture.size).im
-        frame = _frame(picture, source, max_pixels)
-        if (
-            picture.format == "MPO"
-            and picture.mpinfo[0xB002][index]["Attribute"]["MPType"] == "Undefined"
-        ):
-            frame = replace(frame, auxiliary=(picture.size, picture.mode) != shape)
-        yield frame
+    elif picture.format == "JPEG":
+        yield from _jpeg_frames(picture)
+    else:
+        total = 0
+        for index in range(getattr(picture, "n_frames", 1)):
+            picture.seek(index)
+            # A GIF's later frames can enlarge its canvas
+            total += picture.width * picture.height
+            check_pixels(total, max_pixels)
+            yield _frame(picture, source, max_pixels)
+    if getattr(picture, "lost_frames", False):
+        raise ValueError("its last frames are missing")
 
 
-def read_frames(source: Source, max_pixels: int = MAX_PIXELS) -> Iterator[Frame]:
+def read_frames(
+    source: Source,
+    max_pixels: int = MAX_PIXELS,
+    partial: bool = False,  # Stop with a warning where a later frame cannot be read
+) -> Iterator[Frame]:
     "Decode the frames of a file one at a time."
-    with open_image(source, max_pixels) as picture:
-        yield from frames_of(picture, source, max_pixels)
+    count = 0
+    try:
+        with open_image(source, max_pixels) as picture:
+            for frame in frames_of(picture, source, max_pixels):
+                count += 1
+                yield frame
+    except ImageFileError as error:
+        if not (partial and count) or isinstance(error, TooManyPixelsError):
+            raise
+        warnings.warn(
+            f"{error} Only its first {count} frame(s) were read.", stacklevel=2
+        )

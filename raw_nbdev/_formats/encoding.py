@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from PIL import GifImagePlugin, Image
 
+from .chunks import gif_parts
 from .compact import AvifEncoder, HeifEncoder, WebpEncoder
 from .decoding import frames_of, layout_of
 from .encoder import Encoder, changed_box, saved
@@ -26,33 +27,32 @@ class BmpEncoder(Encoder):
 
     def __init__(self, data: bytes, picture: Any) -> None:
         super().__init__(data, picture)
-        self.tile, self.layout, self.dpi = (
-            picture.tile[0],
-            layout_of(picture),
-            picture.info.get("dpi", (96, 96)),
-        )
-        self.in_place = (
-            self.tile.codec_name == "raw"
-            and picture.mode not in ("1", "P")
-            and self.layout.isalpha()
-        )
-        self.note_mode(
-            picture.mode, bits=5 if self.layout in ("BGR;15", "BGR;16") else 8
-        )
+        self.tile, self.layout = picture.tile[0], layout_of(picture)
+        self.dpi = picture.info.get("dpi", (96, 96))
+        has_bytes = picture.mode not in ("1", "P") and self.layout.isalpha()
+        self.in_place = has_bytes and self.tile.codec_name == "raw"
+        bits = {"1": 1, "BGR;15": 5, "BGR;16": 5}.get(self.layout, 8)
+        self.note_mode(picture.mode == "P", bits)
+        if self.in_place:
+            end = self.tile.offset + self.tile.args[1] * picture.height
+            self.note_copies([], [data[end:]])
+            return
+        if self.tile.codec_name != "raw":
+            self.note("Its run-length compression could not be kept.")
+        # The longer headers name a colour space, which is usually sRGB
+        if data[14] >= 108 and data[70:74] not in (b"BGRs", b" niW"):
+            self.note("Its colour profile could not be kept.")
 
     def encode(self, frames: list[Frame], finer: int = 0) -> bytes:
         (frame,) = frames
         if not self.in_place:
             return saved(frame.picture(), "BMP", dpi=self.dpi)
         output, (_, stride, direction) = bytearray(self.data), self.tile.args
-        shape, strides = (
-            (*frame.pixels.shape[:2], len(self.layout)),
-            (stride, len(self.layout), 1),
-        )
-        stored = np.ndarray(shape, np.uint8, output, self.tile.offset, strides)[
-            ::direction
-        ]
-        stored[..., [self.layout.index(band) for band in frame.mode]] = frame.pixels
+        depth = len(self.layout)
+        shape, strides = (*frame.pixels.shape[:2], depth), (stride, depth, 1)
+        stored = np.ndarray(shape, np.uint8, output, self.tile.offset, strides)
+        order = [self.layout.index(band) for band in frame.mode]
+        stored[::direction, :, order] = frame.pixels
         return bytes(output)
 
 # %% ../../nbs/library/formats/encoding.ipynb #559b0440
@@ -62,16 +62,13 @@ _CLEAR = 255
 def _paletted(frame: Frame) -> tuple[np.ndarray, np.ndarray]:
     "Indices and a palette of 256 colours, whose last means transparent."
     picture = Image.fromarray(frame.rgb())
-    reduced = picture.quantize(
-        _CLEAR, Image.Quantize.MAXCOVERAGE, kmeans=picture.width * picture.height // 20
-    )
+    patience = picture.width * picture.height // 20
+    reduced = picture.quantize(_CLEAR, Image.Quantize.MAXCOVERAGE, kmeans=patience)
     # Dithering keeps local averages, which is where the mark is
     if not picture.getcolors(_CLEAR):
         reduced = picture.quantize(palette=reduced, dither=Image.Dither.FLOYDSTEINBERG)
-    indices, colours = (
-        np.array(reduced),
-        np.array(reduced.getpalette(), np.uint8).reshape(-1, 3)[:_CLEAR],
-    )
+    indices = np.array(reduced)
+    colours = np.array(reduced.getpalette(), np.uint8).reshape(-1, 3)[:_CLEAR]
     if (opacity := frame.opacity()) is not None:
         indices[opacity[..., 0] == 0] = _CLEAR
     return indices, np.pad(colours, ((0, 256 - len(colours)), (0, 0)))
@@ -83,63 +80,64 @@ def _indexed(indices: np.ndarray, palette: np.ndarray) -> Image.Image:
     return picture
 
 # %% ../../nbs/library/formats/encoding.ipynb #c2ac3443
+_COMMENT, _APPLICATION, _PLAIN_TEXT = b"!\xfe", b"!\xff", b"!\x01"
+
+
 class GifEncoder(Encoder):
     "GIF, still or animated."
 
     def __init__(self, data: bytes, picture: Any) -> None:
         super().__init__(data, picture)
-        self.info = {
-            name: picture.info[name]
-            for name in ("loop", "comment")
-            if name in picture.info
-        }
-        self.signed = b"C2PA_GIF" in data
-        self.notes.append(
+        self.note(
             "A GIF holds 256 colours, so the marked picture was fitted to a new "
             "palette."
         )
-        if b"XMP DataXMP" in data or b"ICCRGBG1" in data:
-            self.notes.append("Its XMP or colour profile could not be kept.")
+        parts = gif_parts(data)
+        self.metadata, self.trailer = [], parts.trailer
+        for number, (name, block) in enumerate(parts.chunks):
+            if block.startswith(b"C2PA_GIF", 3):
+                self.signed = True
+            elif name == _PLAIN_TEXT:
+                self.note("Its text overlay, which few viewers draw, was left out.")
+            elif name in (_COMMENT, _APPLICATION) and number in parts.damaged:
+                self.note("Its last block of metadata was cut short, and was left out.")
+            elif name in (_COMMENT, _APPLICATION) and block.endswith(b"\0"):
+                self.metadata.append(block)
+        self.note_copies(self.metadata, [self.trailer])
+
+    def _header(self, first: Image.Image) -> bytes:
+        pieces, _ = GifImagePlugin.getheader(first, info={"transparency": _CLEAR})
+        header = bytearray(b"".join(pieces))
+        header[3:6], header[12] = b"89a", self.data[12]  # The pixels' aspect ratio
+        return b"".join([header, *self.metadata])
 
     def encode(self, frames: list[Frame], finer: int = 0) -> bytes:
-        see_through = any(
-            (opacity := frame.opacity()) is not None and not opacity.all()
-            for frame in frames
-        )
+        opacities = (frame.opacity() for frame in frames)
+        see_through = any(one is not None and not one.all() for one in opacities)
         parts: list[bytes] = []
         before = None
         for frame in frames:
             indices, palette = _paletted(frame)
-            options: dict[str, Any] = {
-                "duration": frame.duration,
-                "include_color_table": bool(parts),
-            }
+            options: dict[str, Any] = {"duration": frame.duration}
+            options["include_color_table"] = bool(parts)
             if not parts:
-                parts += GifImagePlugin.getheader(
-                    _indexed(indices, palette),
-                    info=self.info | {"transparency": _CLEAR},
-                )[0]
+                parts.append(self._header(_indexed(indices, palette)))
             if see_through:  # Each frame is cleared away before the next
                 options |= {"transparency": _CLEAR, "disposal": 2}
-            # Each frame is drawn over the last, and shows it where nothing has changed
-            elif before is not None:
+            elif before is not None:  # The last frame shows where nothing has changed
                 rows, columns = changed_box(before, frame.rgb())
                 indices[(before == frame.rgb()).all(-1)] = _CLEAR
                 indices = indices[rows, columns]
-                options |= {
-                    "transparency": _CLEAR,
-                    "disposal": 1,
-                    "offset": (columns.start, rows.start),
-                }
+                options |= {"transparency": _CLEAR, "disposal": 1}
+                options["offset"] = columns.start, rows.start
             parts += GifImagePlugin.getdata(_indexed(indices, palette), **options)
             before = frame.rgb()
-        return b"".join(parts) + b";"
+        return b"".join([*parts, b";", self.trailer])
 
 # %% ../../nbs/library/formats/encoding.ipynb #0fd83231
 _ENCODERS: dict[str, type[Encoder]] = {
     "PNG": PngEncoder,
     "JPEG": JpegEncoder,
-    "MPO": JpegEncoder,
     "WEBP": WebpEncoder,
     "AVIF": AvifEncoder,
     "HEIF": HeifEncoder,
@@ -156,9 +154,15 @@ def take_apart(
     with open_image(data, max_pixels) as picture:
         encoder = _ENCODERS[picture.format](data, picture)
         frames = list(frames_of(picture, data, max_pixels))
-    if encoder.signed or b"jumdc2pa" in data or b"dcterms:provenance" in data:
-        encoder.notes.append(
-            "Marking invalidates its C2PA signature (Content Credentials). Mark "
-            "first, then sign."
+    remedy = "Mark first, then sign."
+    if encoder.signed:
+        encoder.note(
+            "Its C2PA manifest (Content Credentials) was removed, because marking "
+            f"invalidates the signature. {remedy}"
+        )
+    elif b"jumdc2pa" in data or b"dcterms:provenance" in data:  # It is kept elsewhere
+        encoder.note(
+            "Marking invalidates the C2PA signature (Content Credentials) that it "
+            f"refers to. {remedy}"
         )
     return frames, encoder

@@ -5,50 +5,15 @@
 # %% auto #0
 __all__ = ['JpegEncoder']
 
-# %% ../../nbs/library/formats/jpeg.ipynb #753a6b95
-import io
-import struct
-from dataclasses import dataclass
-from itertools import accumulate
+# %% ../../nbs/library/formats/jpeg.ipynb #9ff8f377
 from typing import Any
 
 import numpy as np
-from PIL import Image, JpegImagePlugin
+from PIL import Image
 
 from .encoder import Encoder, saved
 from .frames import Frame, merge
-from .opening import ImageFileError
-from .tiff import Directories
-
-# %% ../../nbs/library/formats/jpeg.ipynb #b63cb8e1
-def _split(data: bytes) -> tuple[list[bytes], list[bytes], int]:
-    "A JPEG's metadata segments, its other header segments, and where its pixels begin."
-    metadata: list[bytes] = []
-    coding: list[bytes] = []
-    position = 2
-    while (marker := data[position : position + 2]) != b"\xff\xda":
-        if len(marker) < 2:
-            raise ImageFileError(
-                "It is truncated (there are no pixels). Restore it from another copy."
-            )
-        if marker[0] != 0xFF or marker[1] in (0, 0xFF):  # Decoders pass over padding
-            position += 1
-            continue
-        segment = data[
-            position : position
-            + 2
-            + int.from_bytes(data[position + 2 : position + 4], "big")
-        ]
-        is_metadata = (
-            0xE0 <= marker[1] <= 0xEF or marker[1] == 0xFE
-        ) and not _is_adobe(segment)
-        (metadata if is_metadata else coding).append(segment)
-        position += len(segment)
-    return metadata, coding, position
-
-
-def _is_adobe(segment: bytes) -> bool:
-    return segment[1] == 0xEE and segment[4:9] == b"Adobe"
+from .segments import RESTART_INTERVAL, JpegFile, Stream
 
 # %% ../../nbs/library/formats/jpeg.ipynb #3cf8889a
 _FREQUENCY = np.hypot(*np.divmod(np.arange(64), 8))
@@ -61,48 +26,45 @@ def _with_room(
     in_the_way = (steps > 2 * reach) & (reach >= _FREQUENCY * (2 if is_chroma else 1))
     return np.maximum(steps >> (in_the_way + finer), 1).tolist()
 
-# %% ../../nbs/library/formats/jpeg.ipynb #bd7401a9
+# %% ../../nbs/library/formats/jpeg.ipynb #dbeec918
+_SUBSAMPLING = {(1, 1): "4:4:4", (2, 1): "4:2:2", (2, 2): "4:2:0"}
+
+
+def _subsampling(stream: Stream) -> str | None:
+    "Pillow's name for a picture's sampling, if it can write that."
+    if len(set(stream.sampling)) == 1:
+        return "4:4:4"
+    return _SUBSAMPLING.get(stream.chroma_steps or (0, 0))
+
+# %% ../../nbs/library/formats/jpeg.ipynb #44ca0e54
 _STANDARD_HUFFMAN = bytes.fromhex("100002010303020403050504040000017d")
 
 
-@dataclass
-class _Picture:
-    "One JPEG stream of a file, and what follows it up to the next."
+class _Settings:
+    "How one picture of a file was coded."
 
-    data: bytes
-
-    def __post_init__(self) -> None:
-        self.metadata, coding, start = _split(self.data)
-        if (end := self.data.find(b"\xff\xd9", start)) < 0:
-            raise ImageFileError(
-                "It is truncated (the end marker is missing). Restore it from another "
-                "copy."
-            )
-        self.length = end + 2
-        header = JpegImagePlugin.JpegImageFile(io.BytesIO(self.data))
+    def __init__(self, stream: Stream, header: Any) -> None:
+        self.space = stream.colour_space
         self.tables = [header.quantization[layer[3]] for layer in header.layer]
         # The last table serves the remaining bands
         while len(self.tables) > 1 and self.tables[-1] == self.tables[-2]:
             self.tables.pop()
-        self.ycck = header.mode == "CMYK" and header.info.get("adobe_transform") == 2
-        self.colours = {
-            "subsampling": JpegImagePlugin.get_sampling(header),
-            "keep_rgb": header.mode == "RGB"
-            and header.info.get("adobe_transform") == 0
-            and "jfif" not in header.info,
-        }
-        self.packing = {
-            "progressive": bool(header.info.get("progressive")),
-            "optimize": not any(_STANDARD_HUFFMAN in segment for segment in coding),
-        }
+        self.options: dict[str, Any] = {"subsampling": _subsampling(stream) or "4:4:4"}
+        self.options["keep_rgb"] = self.space == "RGB"
+        for segment in stream.coding:
+            if segment[1] == RESTART_INTERVAL:
+                self.options["restart_marker_blocks"] = 256 * segment[4] + segment[5]
+        huffman = b"".join(one for one in stream.coding if one[1] == 0xC4)
+        self.packing = {"progressive": stream.progressive}
+        self.packing["optimize"] = _STANDARD_HUFFMAN not in huffman
 
     def encode(self, frame: Frame, finer: int) -> bytes:
+        "The frame's coding segments and pixels, up to the end marker."
         picture = frame.picture()
-        if self.ycck:
+        if self.space == "YCCK":
             pixels = np.array(picture)
-            pixels[..., :3] = 255 - np.asarray(
-                Image.fromarray(pixels[..., :3]).convert("YCbCr")
-            )
+            converted = Image.fromarray(pixels[..., :3]).convert("YCbCr")
+            pixels[..., :3] = 255 - np.asarray(converted)
             picture = merge("CMYK", pixels)
         tables = [
             _with_room(table, picture.size, number > 0, finer)
@@ -110,22 +72,17 @@ class _Picture:
         ]
         try:
             data = saved(
-                picture, "JPEG", qtables=tables, **self.colours, **self.packing
+                picture, "JPEG", qtables=tables, **self.options, **self.packing
             )
-        # Pillow's buffer for two-pass coding is too small for noise at the highest
-        # qualities
-        except OSError:
-            data = saved(picture, "JPEG", qtables=tables, **self.colours)
-        _, coding, start = _split(data)
-        if self.ycck:
-            coding = [
-                segment[:-1] + b"\2" if _is_adobe(segment) else segment
-                for segment in coding
-            ]
-        return b"".join([data[:2], *self.metadata, *coding, data[start:]])
+        except OSError:  # Pillow's buffer for two-pass coding is too small for noise
+            data = saved(picture, "JPEG", qtables=tables, **self.options)
+        return data[data.index(b"\xff\xdb") :]  # Past Pillow's JFIF or Adobe segment
 
-# %% ../../nbs/library/formats/jpeg.ipynb #811a40de
-_INDEX_TAG = 0xB002
+# %% ../../nbs/library/formats/jpeg.ipynb #0ad5d722
+def _without_manifest(metadata: list[bytes]) -> list[bytes]:
+    boxes = [one for one in metadata if one[1] == 0xEB and one[4:6] == b"JP"]
+    numbers = {one[6:8] for one in boxes if b"c2pa" in one[:64]}
+    return [one for one in metadata if not (one in boxes and one[6:8] in numbers)]
 
 
 class JpegEncoder(Encoder):
@@ -135,65 +92,42 @@ class JpegEncoder(Encoder):
 
     def __init__(self, data: bytes, picture: Any) -> None:
         super().__init__(data, picture)
-        first = _Picture(data)
-        self.signed = any(
-            segment[1] == 0xEB and b"c2pa" in segment for segment in first.metadata
-        )
-        self.index = next(
-            (segment for segment in first.metadata if segment[4:8] == b"MPF\0"), b""
-        )
-        self.starts = self._starts(first.length)
-        ends = [*self.starts[1:], len(data)]
-        self.parts = [
-            data[start:end] for start, end in zip(self.starts, ends, strict=True)
-        ]
-        self.pictures = (
-            [_Picture(part) for part in self.parts] if len(self.parts) > 1 else [first]
-        )
-
-    def _starts(self, first_length: int) -> list[int]:
-        """Where each listed picture begins.
-        An index that an editor has left stale counts for nothing."""
-        try:
-            self.directories = Directories(self.index[8:])
-            self.entries = bytes(
-                self.directories.read(self.directories.first)[_INDEX_TAG][2]
-            )
-            offsets = [
-                entry[2]
-                for entry in struct.iter_unpack(
-                    self.directories.order + "4I", self.entries
+        self.file: JpegFile = picture.jpeg
+        self.settings, self.metadata = {}, {}
+        for number, stream in enumerate(self.file.streams):
+            if (role := self.file.role(number)) == "picture":
+                self._study(stream)
+                header = stream.open() if number else picture
+                self.settings[number] = _Settings(stream, header)
+                self.metadata[number] = _without_manifest(stream.metadata)
+                self.signed |= self.metadata[number] != stream.metadata
+            elif role == "unknown":
+                self.note(
+                    "An appended image that may be a depth map or a preview was kept "
+                    "as it is, and is unmarked."
                 )
-            ]
-        except (KeyError, struct.error):
-            return [0]
-        starts = [self.data.index(self.index) + 8 + offset for offset in offsets[1:]]
-        found = all(
-            start >= first_length and self.data.startswith(b"\xff\xd8", start)
-            for start in starts
-        )
-        return [0, *starts] if found and starts == sorted(starts) else [0]
+        if self.file.is_stale:
+            self.note("Pictures that are not in the file were removed from its index.")
+        self.note_copies(map(b"".join, self.metadata.values()), self.file.gaps())
 
-    def _reindexed(self, streams: list[bytes], parts: list[bytes]) -> bytes:
-        base, entries = parts[0].index(self.index) + 8, bytearray(self.entries)
-        for number, start in enumerate(accumulate(map(len, parts[:-1]), initial=0)):
-            place = len(streams[number]), start and start - base
-            struct.pack_into(
-                self.directories.order + "II", entries, 16 * number + 4, *place
+    def _study(self, stream: Stream) -> None:
+        "Refuse what cannot be written, and note what will be written differently."
+        if not any(segment[1] == 0xDB for segment in stream.coding):
+            raise NotImplementedError("lossless JPEG")
+        if stream.process == "arithmetic-coded":
+            self.note("Its arithmetic coding became the usual Huffman coding.")
+        if _subsampling(stream) is None:
+            self.note(
+                "Its chroma sampling cannot be written, so the output has chroma at "
+                "full resolution."
             )
-        return parts[0].replace(
-            self.index, self.index.replace(self.entries, entries), 1
-        )
+        if any(stream.jfif[16:18]):
+            self.note("The thumbnail in its JFIF header was kept, and is unmarked.")
 
     def encode(self, frames: list[Frame], finer: int = 0) -> bytes:
-        streams = [picture.data[: picture.length] for picture in self.pictures]
-        for number, frame in enumerate(frames[: len(streams)]):
-            if not frame.auxiliary:
-                streams[number] = self.pictures[number].encode(frame, finer)
-        parts = [
-            stream + old.data[old.length :]
-            for stream, old in zip(streams, self.pictures, strict=True)
-        ]
-        if len(parts) > 1:
-            parts[0] = self._reindexed(streams, parts)
-        return b"".join(parts)
+        streams = [self.data[stream.start : stream.end] for stream in self.file.streams]
+        for number, frame in zip(self.file.shown(), frames, strict=True):
+            if number in self.settings:
+                coded = self.settings[number].encode(frame, finer)
+                streams[number] = b"".join([b"\xff\xd8", *self.metadata[number], coded])
+        return self.file.assemble(streams)

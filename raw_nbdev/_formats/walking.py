@@ -10,19 +10,11 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from .opening import HEAD_BYTES, SUFFIXES, format_of
+from .kinds import HEAD_BYTES, SUFFIXES, format_of
 
 # %% ../../nbs/library/formats/walking.ipynb #c540304f
-_IMAGE_SUFFIXES = {
-    ".jxl",
-    ".jp2",
-    ".ppm",
-    ".pgm",
-    ".tga",
-    ".psd",
-    ".exr",
-    ".qoi",
-}.union(*SUFFIXES.values())
+_OTHER_SUFFIXES = ".jxl .jp2 .j2k .jxr .pbm .pgm .ppm .pnm .pam .tga .psd .exr .qoi"
+_IMAGE_SUFFIXES = set(_OTHER_SUFFIXES.split()).union(*SUFFIXES.values())
 # macOS leaves a `._a.jpg` beside `a.jpg` on foreign disks
 _APPLE_DOUBLE = b"\x00\x05\x16\x07"
 
@@ -39,9 +31,8 @@ def is_image(path: Path) -> bool:
             head = file.read(HEAD_BYTES)
     except OSError:
         return True
-    return bool(format_of(head)) or (
-        path.suffix.lower() in _IMAGE_SUFFIXES and not head.startswith(_APPLE_DOUBLE)
-    )
+    is_named_so = path.suffix.lower() in _IMAGE_SUFFIXES
+    return bool(format_of(head)) or (is_named_so and not head.startswith(_APPLE_DOUBLE))
 
 # %% ../../nbs/library/formats/walking.ipynb #14214aab
 def walk(
@@ -52,9 +43,8 @@ def walk(
     """Every file under `folder` in order of name, and every folder that cannot be
     listed. Links are followed, loops not."""
     real = folder.resolve()
-    if any(above.is_relative_to(real) for above in _above) or (
-        without and real.is_relative_to(without.resolve())
-    ):
+    is_loop = any(above.is_relative_to(real) for above in _above)
+    if is_loop or (without and real.is_relative_to(without.resolve())):
         return
     try:
         names = sorted(os.listdir(folder))
