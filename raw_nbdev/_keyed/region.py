@@ -8,7 +8,7 @@ __all__ = ['best_box', 'marked_box']
 # %% ../../nbs/library/keyed/region.ipynb #96fa1898
 import numpy as np
 
-from .alignment import Template, cell_means
+from .alignment import CELL, Template, cell_means
 
 # %% ../../nbs/library/keyed/region.ipynb #72c20a92
 def best_box(gains: np.ndarray) -> tuple[int, int, int, int]:
@@ -25,8 +25,9 @@ def best_box(gains: np.ndarray) -> tuple[int, int, int, int]:
     return first, int(tops[band]), last + 1, int(bottoms[band])
 
 
-_TOLL = 0.1  # As a share of the mean energy
-_DOUBT = 0.04  # A side moves out to the view's edge if that costs less of the total
+_TOLL = 0.2  # As a share of the mean energy in the box
+_DOUBT = 4  # A side moves out to the view's edge if that costs fewer nats of likelihood
+_SAMPLES = CELL**2 / 2  # Independent values in a cell; the band is half of the spectrum
 
 
 def marked_box(
@@ -36,7 +37,6 @@ def marked_box(
     part that holds the tile."""
     products = template.match(evidence, to_mark)[..., 0]
     energy = cell_means(evidence * evidence)
-    energy += _TOLL * energy.mean() + 1e-20
     rows, columns = energy.shape
     edges = box = (0, 0, columns, rows)
 
@@ -44,9 +44,12 @@ def marked_box(
         return float(values[box[1] : box[3], box[0] : box[2]].sum())
 
     for _ in range(3):  # The rate and the box each improve the other
-        gains = products - energy * total(products, box) / total(energy, box) / 2
+        cells = (box[2] - box[0]) * (box[3] - box[1])
+        charged = energy + _TOLL * total(energy, box) / cells + 1e-20
+        rate = total(products, box) / total(charged, box)
+        gains = _SAMPLES * abs(rate) * (products - rate * charged / 2)
         box = best_box(gains)
-    enough = (1 - _DOUBT) * total(gains, box)
+    enough = total(gains, box) - _DOUBT
     left, top, right, bottom = (
         edge if total(gains, (*box[:n], edge, *box[n + 1 :])) >= enough else box[n]
         for n, edge in enumerate(edges)

@@ -11,6 +11,8 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from .lattices import highest_peaks
+
 # %% ../../../nbs/library/keyed/wide/outlines.ipynb #0f8c9201
 @dataclass(frozen=True, eq=False)
 class _Lines:
@@ -22,26 +24,29 @@ class _Lines:
 
 
 _FLOOR = 4 / 255  # A step that is smaller, over three channels, is not an edge
-_BORDER = 0.75  # The image's own border counts as an edge in this share of its rows
+_SUM = np.ones((1, 3), np.float32)
 
 
 def _edges(pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     "The step across each pixel from left to right, and where it stands out."
     change = np.abs(cv2.Sobel(pixels, cv2.CV_32F, 1, 0, scale=0.25))
-    steps = cv2.transform(change, np.ones((1, 3), np.float32))
+    steps = cv2.transform(change, _SUM)
     padded = np.pad(steps, ((0, 0), (3, 3)))
     beside = padded[:, :-6] + padded[:, 6:]
     highest = cv2.dilate(steps, np.ones((1, 3), np.uint8))
     return steps, (steps > beside + _FLOOR) & (steps > 0.75 * highest)
 
 
-def _with_borders(offsets: np.ndarray, slopes: np.ndarray, edges: np.ndarray) -> _Lines:
+def _with_borders(
+    offsets: np.ndarray, slopes: np.ndarray, edges: np.ndarray, border: float
+) -> _Lines:
+    "Some lines and the image's own two, which count as edge in `border` of their rows."
     height, width = edges.shape
     order = np.argsort(offsets + slopes * height / 2)
     offsets, slopes, rows = offsets[order], slopes[order], np.arange(height)
     columns = np.rint(offsets[:, None] + slopes[:, None] * rows).astype(int)
     found = edges[rows, columns.clip(0, width - 1)].astype(np.float32)
-    found = np.pad(found, ((1, 1), (0, 0)), constant_values=_BORDER)
+    found = np.pad(found, ((1, 1), (0, 0)), constant_values=border)
     return _Lines(
         np.concatenate([[-0.5], offsets, [width - 0.5]]),
         np.pad(slopes, 1),
@@ -61,32 +66,47 @@ def _upright_lines(pixels: np.ndarray, shortest: int, count: int) -> _Lines:
     near = (columns[:, None] + np.arange(-1, 2)).clip(0, edges.shape[1] - 1)
     weights = (steps[:, near] * runs[:, columns, None] ** 4).sum(0) ** 2 + 1e-12
     offsets = (weights * near).sum(1) / weights.sum(1)
-    return _with_borders(offsets, np.zeros(len(offsets)), edges)
+    return _with_borders(offsets, np.zeros(len(offsets)), edges, 0.75)
 
 
-def _slanted_lines(pixels: np.ndarray, segments: np.ndarray, count: int) -> _Lines:
-    "The steep lines along which most of `(N, 2, 2)` segments lie."
-    across, down = np.abs(segments[:, 1] - segments[:, 0]).T
-    steep = (down >= across) & (down > 8)
-    (x, y), lengths = segments[steep].transpose(2, 0, 1), down[steep]
-    lines, unused = [], np.ones(len(x), bool)
-    for seed in np.argsort(-lengths)[: 4 * count]:
-        if not unused[seed]:
-            continue
-        slope = (x[seed, 1] - x[seed, 0]) / (y[seed, 1] - y[seed, 0])
-        offset = x[seed, 0] - slope * y[seed, 0]
-        for reach in 2.5, 1.5:
-            members = np.abs(x - offset - slope * y).max(1) < reach
-            members[seed] = True
-            weights = lengths[members].repeat(2)
-            slope, offset = np.polyfit(
-                y[members].ravel(), x[members].ravel(), 1, w=weights
-            )
-        unused &= ~members
-        lines.append((lengths[members].sum(), offset, slope))
-    _, offsets, slopes = np.array(sorted(lines)[-count:]).reshape(-1, 3).T
-    edges = cv2.dilate(_edges(pixels)[1].astype(np.uint8), np.ones((1, 2), np.uint8))
-    return _with_borders(offsets, slopes, edges)
+_SLOPES = 128  # On either side of upright, as far as 45°
+_DOUBT = 10  # An edge's own direction may be out by this many of them
+
+
+def _slanted_lines(pixels: np.ndarray, count: int) -> _Lines:
+    "The steep lines that most edges vote for: a Hough transform."
+    steps, edges = _edges(pixels)
+    height, width = edges.shape
+    across, down = (cv2.Sobel(pixels, cv2.CV_32F, n, 1 - n) for n in (1, 0))
+    skew, upright = (
+        cv2.blur(cv2.transform(across * one, _SUM), (3, 9)) for one in (down, across)
+    )
+    crests = edges & (steps == cv2.dilate(steps, np.ones((1, 3), np.uint8)))
+    y, x = np.nonzero(crests & (np.abs(skew) < 1.1 * upright))
+    own = np.rint(-_SLOPES * skew[y, x] / upright[y, x]).astype(int)
+    y = y - height // 2
+
+    slopes = (own[:, None] + np.arange(-_DOUBT, _DOUBT + 1)).clip(
+        -_SLOPES - 1, _SLOPES + 1
+    )
+    middles = x[:, None] + height - slopes * y[:, None] // _SLOPES
+    columns = width + 2 * height
+    places = (slopes + _SLOPES + 1) * columns + middles
+    votes = np.bincount(places.ravel(), minlength=(2 * _SLOPES + 3) * columns)
+    votes = cv2.blur(votes.reshape(-1, columns)[1:-1].astype(np.float32), (2, 1))
+    rows, places = highest_peaks(votes, count, (11, 7))
+
+    lines = []
+    for slope, middle in zip(rows / _SLOPES - 1, places - height - 1.0, strict=True):
+        on_line = (np.abs(x - middle - slope * y) < 1.5) & (
+            np.abs(own - slope * _SLOPES) < 2 * _DOUBT
+        )
+        if on_line.sum() > height / 16:
+            slope, middle = np.polyfit(y[on_line], x[on_line], 1)
+            lines.append((middle - slope * (height // 2), slope))
+    offsets, slopes = np.reshape(lines, (-1, 2)).T
+    widened = cv2.dilate(crests.astype(np.uint8), np.ones((1, 3), np.uint8))
+    return _with_borders(offsets, slopes, widened, 0.45)
 
 # %% ../../../nbs/library/keyed/wide/outlines.ipynb #e3b1b432
 def _coverage(lines: _Lines, crossings: np.ndarray) -> np.ndarray:
@@ -106,7 +126,9 @@ def _best_between(coverage: np.ndarray) -> np.ndarray:
     return best
 
 
-def _outlines(steep: _Lines, flat: _Lines, shortest: int, least: float) -> np.ndarray:
+def _outlines(
+    steep: _Lines, flat: _Lines, shortest: int, least: float, fine: float
+) -> np.ndarray:
     "The `(N, 4, 2)` outlines that score over `least`, best first."
     slant = np.maximum(1 - np.outer(steep.slopes, flat.slopes), 1e-3)
     x = (steep.offsets[:, None] + np.outer(steep.slopes, flat.offsets)) / slant
@@ -134,7 +156,7 @@ def _outlines(steep: _Lines, flat: _Lines, shortest: int, least: float) -> np.nd
     plausible = (lengths.min(1) > shortest) & (lengths.max(1) < 3.5 * lengths.min(1))
     plausible &= (lengths < 1.6 * np.roll(lengths, 2, 1)).all(1) & (scores > least)
     plausible &= (right - left < len(x) - 1) | (bottom - top < x.shape[1] - 1)
-    ranks = scores - (crossed - 0.6).clip(0)
+    ranks = scores - fine * (crossed - 0.6).clip(0)
     return outlines[plausible][np.argsort(-ranks[plausible])]
 
 
@@ -154,18 +176,13 @@ def upright_outlines(pixels: np.ndarray, count: int) -> list[np.ndarray]:
     shortest = 96  # A smaller picture has lost its mark
     steep = _upright_lines(pixels, shortest, 32)
     flat = _upright_lines(cv2.transpose(pixels), shortest, 48)
-    return _distinct(_outlines(steep, flat, shortest, 0.62), count, 0.08)
+    return _distinct(_outlines(steep, flat, shortest, 0.62, 1), count, 0.08)
 
 
 def slanted_outlines(pixels: np.ndarray, count: int) -> list[np.ndarray]:
     """The corners of up to `count` outlines at any slant in `(H, W, 3)`
     floats, best first."""
-    grey = cv2.convertScaleAbs(cv2.cvtColor(pixels, cv2.COLOR_RGB2GRAY), alpha=255)
-    found = cv2.createLineSegmentDetector(cv2.LSD_REFINE_NONE).detect(grey)[0]
-    if found is None:
-        return []
-    segments = found.reshape(-1, 2, 2).astype(float)
-    steep = _slanted_lines(pixels, segments, 12)
-    flat = _slanted_lines(cv2.transpose(pixels), segments[..., ::-1], 12)
-    outlines = _outlines(steep, flat, min(grey.shape) // 5, 0.5)
+    steep = _slanted_lines(pixels, 14)
+    flat = _slanted_lines(cv2.transpose(pixels), 14)
+    outlines = _outlines(steep, flat, min(pixels.shape[:2]) // 5, 0.5, 0.2)
     return _distinct(outlines, count, 0.02)

@@ -24,6 +24,7 @@ from raw_nbdev._keyed.wide.lattices import (
     likely_among,
 )
 from .outlines import slanted_outlines, upright_outlines
+from .tilts import likely_tilts
 
 # %% ../../../nbs/library/keyed/wide/stages.ipynb #b18ebb9f
 def _diagonals(across: np.ndarray, down: np.ndarray) -> np.ndarray:
@@ -130,9 +131,16 @@ def _each_window(view: View, side: int, share: float) -> Iterator[Family]:
         yield _ranked(part, share / len(parts))
 
 
-def _patches(viewer: Viewer, share: float) -> Iterator[Family]:
-    "Parts of the whole view, small enough that perspective is nearly affine in each."
-    yield from _each_window(viewer.working, 144, share)
+def _tilted(viewer: Viewer, share: float) -> Iterator[Family]:
+    "The whole image in a perspective that no outline shows."
+    tilts = likely_tilts(viewer.working, 6) if _is_compact(viewer) else []
+    for view, geometries in tilts:
+        yield _family(view, [geometries], share / len(tilts))
+
+
+def _is_compact(viewer: Viewer) -> bool:
+    "False for a strip, which is not photographed whole."
+    return max(viewer.size) < 4 * min(viewer.size)
 
 
 MOST_EVIDENCE = 3 * 2**20
@@ -142,12 +150,14 @@ def _closer(viewer: Viewer, share: float) -> Iterator[Family]:
     "Windows of two closer views, for a picture that shows no outline."
     most = min(1, math.sqrt(MOST_EVIDENCE / math.prod(viewer.size)))
     scales = sorted({min(most, side / min(viewer.size)) for side in (384, 768)})
+    if scales[-1] < 1.5 * scales[0]:  # The front end spans that much by itself
+        scales = scales[-1:]
     for scale in scales:
         view = viewer.whole(scaled(viewer.size, scale))
         yield from _each_window(view, SIDE, share / len(scales))
 
 
-STAGES = (_affine, _small_crops, _upright, _slanted, _faint, _patches, _closer)
+STAGES = (_affine, _small_crops, _upright, _slanted, _faint, _tilted, _closer)
 
 
 def wide_families(viewer: Viewer, share: float) -> Iterator[Family]:
