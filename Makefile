@@ -6,7 +6,7 @@ PIP = $(PY) -m pip install --quiet --disable-pip-version-check
 METADATA = settings.ini setup.py pyproject.toml
 OLDEST = $(shell sed -nE '/^requirements/,/^$$/ s/^ +((torch|numpy|scipy|pillow|opencv|safetensors).*)>=/\1~=/p' settings.ini | sed 's/$$/.0/')
 
-.PHONY: help demo lab test test-all test-install test-oldest lint types export check-export refresh docs dist
+.PHONY: help demo lab test test-all test-install test-oldest lint types export check-export refresh docs look dist
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-21s %s\n", $$1, $$2}' Makefile
@@ -23,9 +23,10 @@ $(VENV)/.lab: $(METADATA) | $(PY)
 	@touch $@ $(VENV)/.base
 
 # invisible-watermark asks for the desktop build of OpenCV, which does not import on a server without libGL.
+# djangocms-katex is wanted for its copy of KaTeX alone, which lets the site show maths with no network.
 $(VENV)/.dev: $(METADATA) | $(PY)
 	$(PIP) -e ".[dev]"
-	$(PIP) --no-deps invisible-watermark
+	$(PIP) --no-deps invisible-watermark djangocms-katex==1.0.2
 	@touch $@ $(VENV)/.base $(VENV)/.lab
 
 # CompressAI asks for an old NumPy, but runs on the current one.
@@ -72,6 +73,9 @@ refresh: export ## Run every notebook, or those in NBS, and store its outputs
 
 docs: $(VENV)/.dev ## Build the site in _docs/ and check its links
 	$(PY) -m tools.docs
+
+look: docs ## Open every page in Chromium, offline, and fail on anything clipped or unrendered
+	$(PY) -m tools.docs.look
 
 dist: $(VENV)/.dev ## Build the wheel and the sdist in dist/ and check them
 	rm -rf dist

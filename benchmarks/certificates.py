@@ -22,11 +22,14 @@ from typing import Any
 import numpy as np
 from PIL import Image, ImageOps
 from scipy import special, stats
+from torch import Tensor
 from tqdm import tqdm
 
 from raw_nbdev._images.source import ImageSource
+from raw_nbdev._images.tensors import to_float, to_uint8
 from raw_nbdev._keys.certificate import Certificate
-from raw_nbdev._marking.calibration import Ballot, usable_images
+from raw_nbdev._marking.ballot import Ballot
+from raw_nbdev._marking.calibration import usable_images
 from raw_nbdev._raw import RAW, key_of
 from raw_nbdev._support.results import write_results
 from raw_nbdev.conformal import (
@@ -73,11 +76,16 @@ def _rate(name: str, events: Sequence[bool]) -> Row:
     }
 
 
+def _marked(ballot: Ballot, image: Tensor) -> Tensor:
+    "An image marked in 8 bits, unchecked and without a message."
+    return to_float(ballot.key.mark(to_uint8(image)[None], ballot.strength)[0])
+
+
 def _votes(
     ballot: Ballot, images: ImageSource, sigma: float, samples: int, marked: bool
 ) -> list[int]:
     return [
-        ballot.count(ballot.mark(x) if marked else x, sigma, samples)
+        ballot.count(_marked(ballot, x) if marked else x, sigma, samples)
         for x in tqdm(images, disable=None)
     ]
 
@@ -240,13 +248,13 @@ def attacks(
         }
     ):
         images = (
-            ballot.mark(x)
+            _marked(ballot, x)
             for x in tqdm(_first(test, attacked) if radius else test, disable=None)
         )
         if radius:
             images = (
                 pgd_attack(
-                    ballot.verifier,
+                    ballot.key.verifier,
                     x,
                     radius,
                     made.sigma,
@@ -318,7 +326,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if len(args.folders) != (2 if args.command == "levels" else 1):
         parser.error("`levels` takes two folders, and the other commands take one")
     raw = RAW.load(args.key)
-    ballot = Ballot(raw.watermark, raw.verifier, rng=np.random.default_rng(0))
+    ballot = Ballot(key_of(raw), rng=np.random.default_rng(0))
     images, *others = (
         ImageSource(Squares(raw, folder, args.count, args.side))
         for folder in args.folders

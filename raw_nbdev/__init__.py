@@ -6,9 +6,13 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from raw_nbdev._keys.certificate import Certificate
     from raw_nbdev._marking.detection import Detection
+    from raw_nbdev._provenance.credentials import new_credentials
+    from raw_nbdev._provenance.reading import read_provenance
+    from raw_nbdev._provenance.stamp import Provenance
     from raw_nbdev._raw import RAW
 
 __all__ = ["RAW", "Certificate", "Detection"]
+__all__ += ["Provenance", "new_credentials", "read_provenance"]
 
 # Importing torch takes seconds, so each name's module is imported when the name is
 # first used: `raw-nbdev --help` never pays for it.
@@ -16,6 +20,9 @@ _HOMES = {
     "RAW": "_raw",
     "Certificate": "_keys.certificate",
     "Detection": "_marking.detection",
+    "Provenance": "_provenance.stamp",
+    "new_credentials": "_provenance.credentials",
+    "read_provenance": "_provenance.reading",
 }
 
 

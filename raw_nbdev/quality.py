@@ -81,9 +81,9 @@ class _Fid(_Frechet):
             checked = io.BytesIO()
             torch.save(torch.load(path, map_location="cpu", weights_only=True), checked)
             checked.seek(0)
-            return fid(feature_extractor_weights_path=checked).inception.to(
-                resolve_device(self.device)
-            )
+            # Published values resize without antialiasing, as TensorFlow did
+            metric = fid(feature_extractor_weights_path=checked, antialias=False)
+            return metric.inception.to(resolve_device(self.device))
 
     def measure(self, image: Image.Image, prompt: str | None) -> list[float]:
         return self._network(

@@ -5,14 +5,15 @@
 # %% auto #0
 __all__ = ['build_parser']
 
-# %% ../../nbs/library/cli/parser.ipynb #ab4415d2
+# %% ../../nbs/library/cli/parser.ipynb #8aee4691
 import argparse
+import re
 from collections.abc import Callable
 from typing import Any
 
 import raw_nbdev
 
-# %% ../../nbs/library/cli/parser.ipynb #7bdfd33d
+# %% ../../nbs/library/cli/parser.ipynb #a0be8fd5
 def _megapixels(text: str) -> int:
     try:
         if (pixels := round(float(text) * 1e6)) > 0:
@@ -22,281 +23,200 @@ def _megapixels(text: str) -> int:
     raise argparse.ArgumentTypeError(f"{text!r} is not a positive number")
 
 
-def _command(commands: Any, name: str, run: str, summary: str) -> Callable[..., Any]:
-    """Add a subcommand and return its `add_argument`.
-    An option that is not given is left to `run`'s own default."""
-    parser = commands.add_parser(
-        name, help=summary, description=summary, argument_default=argparse.SUPPRESS
-    )
-    parser.set_defaults(run=f"raw_nbdev._cli.{run}")
-    return parser.add_argument
+def _hexadecimal(text: str) -> int:
+    if not re.fullmatch(r"(0[xX])?[0-9a-fA-F]{1,16}", text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not 1 to 16 hexadecimal digits")
+    return int(text, 16)
 
+# %% ../../nbs/library/cli/parser.ipynb #41995bfa
+class _Command:
+    "One subcommand. An option that is not given is left to its function's own default."
 
-def _key_option(add: Callable[..., Any]) -> None:
-    add("--key", required=True, help="the key file")
+    def __init__(self, commands: Any, name: str, module: str, summary: str) -> None:
+        self.parser = commands.add_parser(
+            name, help=summary, description=summary, argument_default=argparse.SUPPRESS
+        )
+        function = f"{name.replace('-', '_')}_command"
+        self.parser.set_defaults(run=f"raw_nbdev._cli.{module}:{function}")
 
+    def value(
+        self, usage: str, meaning: str, kind: Callable[[str], Any] = str, **more: Any
+    ) -> None:
+        "An argument as usage shows it: `IMAGES`, or `--steps N`."
+        name, _, shown = usage.partition(" ")
+        add = self.parser.add_argument
+        add(name.lower(), metavar=shown or name, help=meaning, type=kind, **more)
 
-def _device_option(add: Callable[..., Any]) -> None:
-    add("--device", help="cpu, cuda or mps (default: the best one present)")
+    def switch(self, flags: str, meaning: str, **more: Any) -> None:
+        self.parser.add_argument(
+            *flags.split(), action="store_true", help=meaning, **more
+        )
 
+    def key(self) -> None:
+        self.value("--key KEY", "the key file", required=True)
 
-def _file_options(add: Callable[..., Any]) -> None:
-    add(
-        "--workers",
-        type=int,
-        default=None,
-        metavar="N",
-        help="files at once (default: one for each core)",
-    )
-    limit = "refuse a file with more, over all its frames (default: 250)"
-    add(
-        "--max-megapixels",
-        dest="max_pixels",
-        type=_megapixels,
-        default="250",
-        metavar="M",
-        help=limit,
-    )
-    _device_option(add)
+    def device(self) -> None:
+        self.value(
+            "--device DEVICE", "cpu, cuda or mps (default: the best one present)"
+        )
 
-# %% ../../nbs/library/cli/parser.ipynb #f3350bc5
+    def file_limits(self) -> None:
+        workers = "files at once (default: one for each core)"
+        limit = "refuse an image with more, over all its frames (default: 250)"
+        self.value("--workers N", workers, int, default=None)
+        self.value(
+            "--max-megapixels M", limit, _megapixels, dest="max_pixels", default="250"
+        )
+        self.device()
+
+# %% ../../nbs/library/cli/parser.ipynb #95014e97
 def _add_key_commands(commands: Any) -> None:
-    add = _command(
-        commands,
-        "demo",
-        "demo:demo_command",
-        "Mark an image, edit it and find the mark again.",
-    )
-    add("--image", metavar="FILE", help="your own image (default: a generated one)")
-    add("--key", help="your own key (default: a new one, thrown away afterwards)")
-    add(
-        "--out",
-        metavar="FILE",
-        help="where to save the picture (default: raw-nbdev-demo.png)",
-    )
-    _device_option(add)
+    add = _Command(commands, "demo", "demo", "Mark an image, edit it, find the mark.")
+    add.value("--image FILE", "your own image (default: a synthetic scene)")
+    add.value("--key KEY", "your own key (default: a new one, thrown away afterwards)")
+    add.value("--out FILE", "where to save the picture (default: raw-nbdev-demo.png)")
+    add.device()
 
-    add = _command(
-        commands,
-        "new-key",
-        "keys:new_key_command",
-        "Make a secret key, with no training.",
-    )
-    add("key", metavar="KEY", help="the file to write, such as studio.safetensors")
-    add(
-        "--overwrite",
-        "--force",
-        action="store_true",
-        help="replace an existing key, and lose its marks",
-    )
+    add = _Command(commands, "new-key", "keys", "Make a secret key, with no training.")
+    add.value("KEY", "the file to write, such as studio.safetensors")
+    add.switch("--overwrite --force", "replace an existing key, and lose its marks")
 
-    add = _command(
-        commands,
-        "train",
-        "keys:train_command",
-        "Train a new key on your images. Ctrl-C stops early and saves it.",
-    )
-    add("images", metavar="IMAGES", help="a folder of unmarked images")
-    add("--out", required=True, metavar="KEY", help="the key file to write")
-    add("--recipe", help="default, or paper for the method as published")
-    add(
-        "--minutes",
-        type=float,
-        metavar="M",
-        help="time to train for (default: 10, unless --steps is given)",
-    )
-    add("--steps", type=int, metavar="N", help="stop after this many steps")
-    add(
-        "--network",
-        help=(
-            "the paper recipe's verifier: resnet18 (default), or small, which needs "
-            "no download"
-        ),
-    )
-    add(
-        "--size",
-        type=int,
-        metavar="PIXELS",
-        help="the side at which to train (paper recipe: 128, or 512 as published)",
-    )
-    add("--seed", type=int, help="repeat a run; keep it as secret as the key")
-    add("--checkpoint", metavar="FILE", help="save progress here, and resume from it")
-    add(
-        "--overwrite",
-        "--force",
-        action="store_true",
-        help="replace an existing key, and lose its marks",
-    )
-    _device_option(add)
+    summary = "Train a new key on your images. Ctrl-C stops early and saves it."
+    network = "the paper recipe's verifier: resnet18 (default), or small (no download)"
+    size = "the side at which to train (paper recipe: 128, or 512 as published)"
+    add = _Command(commands, "train", "keys", summary)
+    add.value("IMAGES", "a folder of unmarked images")
+    add.value("--out KEY", "the key file to write", required=True)
+    add.value("--recipe RECIPE", "default, or paper for the method as published")
+    add.value("--minutes M", "time to train for (default: 10, without --steps)", float)
+    add.value("--steps N", "stop after this many steps", int)
+    add.value("--network NETWORK", network)
+    add.value("--size PIXELS", size, int)
+    add.value("--seed SEED", "repeat a run; keep it as secret as the key", int)
+    add.value("--checkpoint FILE", "save progress here, and resume from it")
+    add.switch("--overwrite --force", "replace an existing key, and lose its marks")
+    add.device()
 
-# %% ../../nbs/library/cli/parser.ipynb #2dfec72f
-def _add_image_commands(commands: Any) -> None:
-    add = _command(
-        commands, "embed", "embed:embed_command", "Mark a file, or a whole folder tree."
-    )
-    add("source", metavar="SOURCE", help="a file or a folder")
-    add("destination", metavar="DESTINATION", help="where the marked copy goes")
-    _key_option(add)
-    add(
-        "--strength",
-        type=float,
-        default=1.0,
-        metavar="S",
-        help="higher is more robust and more visible (default: 1)",
-    )
-    add(
-        "--overwrite",
-        "--force",
-        action="store_true",
-        default=False,
-        help="replace files that exist",
-    )
-    _file_options(add)
+# %% ../../nbs/library/cli/parser.ipynb #1e3df9f0
+def _add_embed(commands: Any) -> None:
+    strength = "higher is more robust and more visible (default: 1)"
+    add = _Command(commands, "embed", "embed", "Mark a file, or a whole folder tree.")
+    add.value("SOURCE", "an image, a video or a folder; - reads standard input")
+    add.value("DESTINATION", "where the marked copy goes; - is standard output")
+    add.key()
+    add.value("--strength S", strength, float, default=1.0)
+    add.switch("--overwrite --force", "replace files that exist", default=False)
+    add.switch("--videos", "mark a folder's videos too")
+    add.value("--message HEX", "64 bits for the mark to carry", _hexadecimal)
+    add.value("--ledger DATABASE", "give each file an identifier, and record it here")
+    add.value("--provider P", "who generated it, for --ledger, --label and --sign")
+    add.value("--system S", "the generator's name, for the same")
+    add.value("--system-version V", "the generator's version, for the same")
+    add.switch("--label", "write the IPTC and AIGC labels into XMP")
+    add.value("--sign CREDENTIALS", "add Content Credentials, signed with these")
+    add.value("--timestamp-url URL", "a time-stamp server to vouch for each signature")
+    add.file_limits()
 
-    add = _command(
-        commands,
-        "detect",
-        "detect:detect_command",
-        "Say whether images carry a key's mark.",
-    )
-    add("paths", nargs="+", metavar="PATH", help="files or folders")
-    _key_option(add)
-    add(
-        "--json",
-        dest="as_json",
-        action="store_true",
-        default=False,
-        help="print one JSON object a line",
-    )
-    add(
-        "--thorough",
-        action="store_true",
-        default=False,
-        help="also search free rotation, stretch and a changed frame",
-    )
-    add(
-        "--certified",
-        action="store_true",
-        default=False,
-        help="decide by the threshold that calibrate stored",
-    )
-    level = (
-        "accepted chance of accusing an unmarked image (default: the key's own level)"
-    )
-    add("--false-alarm", type=float, default=None, metavar="RATE", help=level)
-    _file_options(add)
 
-# %% ../../nbs/library/cli/parser.ipynb #fe6c5b5f
+def _add_detect(commands: Any) -> None:
+    thorough = "search every position, scale and slant (the default)"
+    certified = "use the detector that calibrate set up, which misses turned images"
+    level = "accepted chance of accusing an unmarked image (default: the key's own)"
+    add = _Command(
+        commands, "detect", "detect", "Say whether files carry a key's mark."
+    )
+    add.value("paths PATH", "files or folders; - reads standard input", nargs="+")
+    add.key()
+    add.switch("--json", "print one JSON object a line", dest="as_json", default=False)
+    add.switch(
+        "--quick", "search only for a picture that fills its file, for large scans"
+    )
+    add.switch("--thorough", thorough, default=False)
+    add.switch("--certified", certified, default=False)
+    add.value("--false-alarm RATE", level, float, default=None)
+    add.value("--ledger DATABASE", "also compare each picture with its record here")
+    add.value("--draw FILE", "save one image with a box around its marked part")
+    add.switch("--videos", "test a folder's videos too")
+    add.file_limits()
+
+# %% ../../nbs/library/cli/parser.ipynb #aaedead7
+def _add_provider_commands(commands: Any) -> None:
+    summary = "Make a signing certificate for trials. Others will see it as untrusted."
+    add = _Command(commands, "new-credentials", "credentials", summary)
+    add.value("CREDENTIALS", "the file to write, such as studio.pem")
+    add.value("--provider P", "the name on the certificate", required=True)
+    add.switch("--overwrite --force", "replace existing credentials, and lose them")
+
+    pixels = "refuse a picture with more (default: 40)"
+    proxy = "believe X-Forwarded-For from this address or network; may be repeated"
+    add = _Command(commands, "serve", "serve", "Run a detector for the public.")
+    add.key()
+    add.value("--ledger DATABASE", "compare each picture with its record here")
+    add.value("--sign CREDENTIALS", "sign each result with these")
+    add.value("--host HOST", "the address to listen on (default: 127.0.0.1)")
+    add.value("--port PORT", "the port; 0 picks a free one (default: 8000)", int)
+    add.value("--provider P", "the name on the page (default: the certificate's)")
+    add.value("--rate N", "requests a minute for each client (default: 60)", int)
+    add.value("--max-megabytes M", "refuse a larger upload (default: 25)", float)
+    add.value("--max-megapixels M", pixels, _megapixels, dest="max_pixels")
+    add.value("--workers N", "detections at once (default: one for each core)", int)
+    add.value("--queue N", "uploads that may wait for a worker (default: 32)", int)
+    add.value("--trust-proxy ADDRESS", proxy, dest="trusted_proxies", action="append")
+    add.switch("--quick", "search only for a picture that fills its file")
+    add.device()
+
+# %% ../../nbs/library/cli/parser.ipynb #2e96f1ec
 def _add_measuring_commands(commands: Any) -> None:
-    add = _command(
-        commands,
-        "calibrate",
-        "keys:calibrate_command",
-        "Certify a miss rate, and store the certificate in the key.",
-    )
-    add(
-        "images",
-        metavar="IMAGES",
-        help="a folder of unmarked images that did not train the key",
-    )
-    _key_option(add)
-    add(
-        "--alpha",
-        type=float,
-        metavar="A",
-        help="highest acceptable miss rate (default: 0.05)",
-    )
-    add(
-        "--delta",
-        type=float,
-        metavar="D",
-        help="chance that the guarantee may fail (default: 0.05)",
-    )
-    add("--gamma", type=float, metavar="G", help="l2 radius to certify (default: 0.25)")
-    add(
-        "--sigma",
-        type=float,
-        metavar="S",
-        help="smoothing noise (default: chosen on a part of the images)",
-    )
-    add(
-        "--strength",
-        type=float,
-        metavar="S",
-        help="the strength that you mark with (default: 1)",
-    )
-    add("--samples", type=int, metavar="N", help="noise draws for each image")
-    _device_option(add)
+    summary = "Certify a miss rate, and store the certificate in the key."
+    add = _Command(commands, "calibrate", "keys", summary)
+    add.value("IMAGES", "unmarked images in your formats, which did not train the key")
+    add.key()
+    add.value("--alpha A", "highest acceptable miss rate (default: 0.05)", float)
+    add.value("--delta D", "chance that the guarantee may fail (default: 0.05)", float)
+    add.value("--gamma G", "l2 radius to certify (default: 0.25)", float)
+    add.value("--sigma S", "smoothing noise (default: chosen on spare images)", float)
+    add.value("--strength S", "the strength that you mark with (default: 1)", float)
+    add.value("--samples N", "noise draws for each image", int)
+    add.device()
 
-    add = _command(
-        commands,
-        "evaluate",
-        "evaluate:evaluate_command",
-        "Measure a key's robustness, look and speed on your images.",
-    )
-    add("images", metavar="IMAGES", help="a folder of unmarked images")
-    _key_option(add)
-    add("--count", type=int, metavar="N", help="images to use (default: 200)")
-    add("--baselines", action="store_true", help="also DwtDct, DwtDctSvd and RivaGAN")
-    add(
-        "--json",
-        dest="as_json",
-        action="store_true",
-        help="print JSON instead of a table",
-    )
-    add(
-        "--false-alarm",
-        type=float,
-        metavar="RATE",
-        help="where the detection rate is read (default: 0.01)",
-    )
-    add("--thorough", action="store_true", help="detect with the wider search")
-    add(
-        "--regeneration",
-        action="store_true",
-        help="also the three regeneration attacks",
-    )
-    add(
-        "--quality",
-        action="store_true",
-        help="also FID, CLIP score and the DINOv2 Frechet distance",
-    )
-    add(
-        "--weights",
-        metavar="FOLDER",
-        help="pretrained models for --regeneration and --quality",
-    )
-    add("--download", action="store_true", help="fetch models that are not there")
-    add(
-        "--slow-count",
-        type=int,
-        metavar="N",
-        help="images for RivaGAN, --regeneration and --quality",
-    )
-    add("--resume", metavar="FILE", help="keep progress here, and go on from it")
-    add("--plot", metavar="FILE", help="save the ROC curves")
-    add(
-        "--seed",
-        type=int,
-        help="for the choice of images and the random edits (default: 0)",
-    )
-    _device_option(add)
+    summary = "Measure a key's robustness, look and speed on your images."
+    level = "where the detection rate is read (default: 0.01)"
+    add = _Command(commands, "evaluate", "evaluate", summary)
+    add.value("IMAGES", "a folder of unmarked images")
+    add.key()
+    add.value("--count N", "images to use (default: 200)", int)
+    add.switch("--baselines", "also DwtDct, DwtDctSvd and RivaGAN")
+    add.switch("--json", "print JSON instead of a table", dest="as_json")
+    add.value("--false-alarm RATE", level, float)
+    add.switch("--thorough", "detect with the wider search")
+    add.switch("--anywhere", "also screenshots, insets and warps; implies --thorough")
+    add.switch("--regeneration", "also the three regeneration attacks")
+    add.switch("--quality", "also FID, CLIP score and the DINOv2 Frechet distance")
+    add.value("--weights FOLDER", "pretrained models for --regeneration and --quality")
+    add.switch("--download", "fetch models that are not there")
+    add.value("--slow-count N", "images for RivaGAN, --regeneration and --quality", int)
+    add.value("--resume FILE", "keep progress here, and go on from it")
+    add.value("--plot FILE", "save the ROC curves")
+    add.value("--seed SEED", "for the choice of images and edits (default: 0)", int)
+    add.device()
 
-# %% ../../nbs/library/cli/parser.ipynb #05b0efaf
+# %% ../../nbs/library/cli/parser.ipynb #7e114843
 def build_parser() -> argparse.ArgumentParser:
     "The whole command line."
     parser = argparse.ArgumentParser(
         "raw-nbdev",
         description="Invisible watermarks for AI-generated images.",
         epilog=(
-            "Exit status: 0 when all went well, 1 when detect met an unmarked image, "
-            "2 on any error."
+            "Exit status: 0 when all went well, 1 when detect met a file that is not "
+            "yours, 2 on any error."
         ),
     )
-    parser.add_argument(
-        "--version", action="version", version=f"raw-nbdev {raw_nbdev.__version__}"
-    )
+    version = f"raw-nbdev {raw_nbdev.__version__}"
+    parser.add_argument("--version", action="version", version=version)
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for add_commands in _add_key_commands, _add_image_commands, _add_measuring_commands:
-        add_commands(commands)
+    _add_key_commands(commands)
+    _add_embed(commands)
+    _add_detect(commands)
+    _add_provider_commands(commands)
+    _add_measuring_commands(commands)
     return parser

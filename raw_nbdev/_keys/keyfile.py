@@ -26,7 +26,7 @@ from ..verifier import Verifier
 from ..watermark import Watermark
 
 # %% ../../nbs/library/keys/keyfile.ipynb #b42ea5bd
-FORMAT, FORMAT_VERSION = "raw-nbdev-key", 1
+FORMAT, FORMAT_VERSION = "raw-nbdev-key", 2
 MAX_HEADER_BYTES, MAX_KEY_BYTES = 2**20, 2**28
 
 # %% ../../nbs/library/keys/keyfile.ipynb #b6ec809e
@@ -47,16 +47,16 @@ def _checksum(metadata: dict[str, str], tensors: dict[str, Tensor]) -> str:
 
 # %% ../../nbs/library/keys/keyfile.ipynb #6d1cef34
 def save_key(key: Key, path: str | os.PathLike[str], overwrite: bool = True) -> None:
-    "Write `key` atomically, readable by its owner alone."
+    "Write `key` atomically, with permissions 0600 where the system has them."
     state = _modules(key.watermark, key.verifier).state_dict()
     tensors = {
         name: value.cpu().clone(memory_format=torch.contiguous_format)
         for name, value in state.items()
     }
     fingerprints = [list(bytes.fromhex(one)) for one in sorted(key.trained_on)]
-    tensors["trained_on"] = torch.tensor(fingerprints, dtype=torch.uint8).reshape(
-        -1, 16
-    )
+    tensors["trained_on"] = torch.tensor(
+        fingerprints, dtype=torch.uint8, device="cpu"
+    ).reshape(-1, 16)
     metadata = {
         "format": FORMAT,
         "format_version": str(FORMAT_VERSION),
@@ -66,6 +66,9 @@ def save_key(key: Key, path: str | os.PathLike[str], overwrite: bool = True) -> 
     }
     if key.certificate is not None:
         metadata["certificate"] = key.certificate.to_json()
+    if key.certificate is None or not key.certificate.checked:
+        # Nothing in it is new, so older releases can read it
+        metadata["format_version"] = "1"
     data = safetensors.torch.save(
         tensors, {**metadata, "checksum": _checksum(metadata, tensors)}
     )
@@ -116,10 +119,10 @@ def _read_key(path: Path) -> Key:
     recipe = get_recipe(metadata["recipe"])
     # Constructors draw weights that are about to be replaced; leave the caller's
     # generator alone
-    with seeded(0):
+    with seeded(0), torch.device("cpu"):
         watermark = recipe.watermark(**json.loads(metadata["watermark"]))
         verifier = recipe.verifier(**json.loads(metadata["verifier"]))
-    modules = _modules(watermark, verifier)
+    modules = _modules(watermark, verifier).float()
     expected = {name: list(value.shape) for name, value in modules.state_dict().items()}
     if expected != {
         name: entry["shape"] for name, entry in header.items() if name != "trained_on"

@@ -16,7 +16,13 @@ from torch import Tensor
 
 from .._keyed.fast_watermark import FastKeyedWatermark
 from .._keyed.glance import GlancingVerifier
-from .._keyed.training import ADAPTING, load_shipped
+from raw_nbdev._keyed.training import (
+    ADAPTING,
+    MIN_PSNR,
+    check_floor,
+    hold_floor,
+    load_shipped,
+)
 from .._keyed.verifier import pair
 from ..attacks import JPEG, Blur, Brightness, Crop, Noise, RandomAttack, Rotate
 from ..training import Settings
@@ -39,6 +45,8 @@ class Recipe:
     holds_out: bool = False
     # The side of the training crops when a caller gives `size`
     crop_side: Callable[[int], int] = int
+    # Called after training, with the watermark, the images and the arguments of `build`
+    finish: Callable[..., None] | None = None
 
     def split(self, options: dict[str, Any]) -> tuple[dict[str, Any], Settings]:
         """Sort a caller's options into arguments for `build` and changed settings.
@@ -109,12 +117,20 @@ PAPER = Recipe(
 )
 
 # %% ../../nbs/library/keys/recipes.ipynb #2a0f8970
-def _build_default() -> tuple[Watermark, Verifier]:
-    return load_shipped(*pair(FastKeyedWatermark(), GlancingVerifier()))
+def _build_default(min_psnr: float = MIN_PSNR) -> tuple[Watermark, Verifier]:
+    check_floor(min_psnr)
+    with torch.device("cpu"):
+        watermark, verifier = FastKeyedWatermark().float(), GlancingVerifier().float()
+    return load_shipped(*pair(watermark, verifier))
 
 
 DEFAULT = Recipe(
-    "default", _build_default, FastKeyedWatermark, GlancingVerifier, ADAPTING
+    "default",
+    _build_default,
+    FastKeyedWatermark,
+    GlancingVerifier,
+    ADAPTING,
+    finish=hold_floor,
 )
 
 # %% ../../nbs/library/keys/recipes.ipynb #b6158e9a

@@ -91,11 +91,11 @@ def train_key(
     held_out = _held_out_count(len(found), recipe.holds_out)
     # As good as a shuffle, and the same on every resume
     order = [found[name] for name in sorted(found)]
-    with seeded(seed):
+    with seeded(seed), torch.device("cpu"):
         watermark, verifier = recipe.build(**arguments)
     history = train(
-        watermark.to(device).eval(),
-        verifier.to(device).eval(),
+        watermark.float().to(device).eval(),
+        verifier.float().to(device).eval(),
         source.subset(order[held_out:]),
         settings,
         minutes=minutes,
@@ -105,6 +105,8 @@ def train_key(
         progress=progress,
         label=hashlib.sha256("".join(sorted(found)).encode()).hexdigest(),
     )
+    if recipe.finish:
+        recipe.finish(watermark, source.subset(order), **arguments)
     if held_out:
         cast(PaperVerifier, verifier).hold_out(source.subset(order[:held_out]))
     return Key(recipe.name, watermark, verifier, None, frozenset(found)), history

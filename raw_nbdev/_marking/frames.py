@@ -14,6 +14,7 @@ from PIL import Image
 from .._formats.frames import Frame, bands
 from .._images.tensors import as_batch, restore
 from .._keys.key import Key
+from .messages import holds
 
 # %% ../../nbs/library/marking/frames.ipynb #d2ce79d0
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)
@@ -32,39 +33,35 @@ def _change(frame: Frame, before: np.ndarray, after: np.ndarray) -> np.ndarray:
     return -np.dstack([change - black, black])
 
 
-def _embed(key: Key, rgb: np.ndarray, strength: float) -> np.ndarray:
-    batch = key.take(as_batch(rgb), key.watermark.min_side)
-    return restore(key.watermark.embed(batch, float(strength)), rgb)
+def _marked_colour(
+    key: Key, frame: Frame, strength: float, message: int | None
+) -> np.ndarray:
+    def embed(rgb: np.ndarray) -> np.ndarray:
+        return restore(key.mark(as_batch(rgb), strength, message), rgb)
 
-
-def _marked_colour(key: Key, frame: Frame, strength: float) -> np.ndarray:
     colour = frame.colour
     grey = colour.shape[-1] == 1
     if frame.mode in ("CMYK", "YCbCr", "LAB", "HSV"):
-        marked = colour + _change(
-            frame, before := frame.rgb(), _embed(key, before, strength)
-        )
+        before = frame.rgb()
+        marked = colour + _change(frame, before, embed(before))
         if frame.mode == "HSV":
             marked[..., 0] %= 256
     elif colour.dtype == np.uint8:
-        marked = _embed(key, frame.rgb(), strength)
+        marked = embed(frame.rgb())
         return bands(Image.fromarray(marked).convert("L")) if grey else marked
     else:
         unit = np.divide(colour, frame.white, dtype=np.float32)
-        marked = _embed(
-            key, unit.repeat(3, -1) if grey else unit, strength
-        ) * np.float32(frame.white)
+        marked = embed(unit.repeat(3, -1) if grey else unit) * np.float32(frame.white)
         marked = marked @ _LUMA[:, None] if grey else marked
-    return (
-        (marked if colour.dtype.kind == "f" else marked.round())
-        .clip(0, frame.white)
-        .astype(colour.dtype)
-    )
+    levels = marked if colour.dtype.kind == "f" else marked.round()
+    return levels.clip(0, frame.white).astype(colour.dtype)
 
 # %% ../../nbs/library/marking/frames.ipynb #ea438a9e
-def mark_frame(key: Key, frame: Frame, strength: float) -> Frame:
+def mark_frame(
+    key: Key, frame: Frame, strength: float, message: int | None = None
+) -> Frame:
     "`frame` with the mark in its colours."
-    pixels = _marked_colour(key, frame, strength)
+    pixels = _marked_colour(key, frame, strength, message)
     if pixels.shape != frame.pixels.shape:
         pixels = np.dstack([pixels, frame.pixels[..., -1:]])
     if frame.key is not None:
@@ -74,28 +71,25 @@ def mark_frame(key: Key, frame: Frame, strength: float) -> Frame:
 
 # %% ../../nbs/library/marking/frames.ipynb #b19531f7
 def see_through(frame: Frame) -> bool:
-    return (opacity := frame.opacity()) is not None and bool(
-        opacity.min() < frame.white
-    )
+    "Whether any pixel is less than opaque."
+    opacity = frame.opacity()
+    return opacity is not None and bool(opacity.min() < frame.white)
 
 
 def on_white(frame: Frame) -> np.ndarray:
-    opacity = frame.opacity()
-    assert opacity is not None
+    "The frame placed on a white page, as `(H, W, 3)` uint8."
+    if (opacity := frame.opacity()) is None:
+        return frame.rgb()
+    mask = (opacity[..., 0] * np.float32(255 / frame.white)).round().astype(np.uint8)
     page = Image.new("RGB", (opacity.shape[1], opacity.shape[0]), "white")
-    page.paste(
-        Image.fromarray(frame.rgb()),
-        mask=Image.fromarray(
-            (opacity[..., 0] // int(frame.white / 255)).astype(np.uint8)
-        ),
-    )
+    page.paste(Image.fromarray(frame.rgb()), mask=Image.fromarray(mask))
     return np.asarray(page)
 
 
-def holds_mark(key: Key, frame: Frame, visibly: bool = False) -> bool:
-    """Whether `raw.detect` is sure to find the mark in the frame and, if `visibly`, in
-    its copy on a white page."""
+def holds_mark(
+    key: Key, frame: Frame, visibly: bool = False, message: int | None = None
+) -> bool:
+    """Whether `raw.detect` is sure to find the mark, and `message` if there is one, in
+    the frame and, if `visibly`, in its copy on a white page."""
     views = (Frame.rgb, on_white) if visibly and see_through(frame) else (Frame.rgb,)
-    return all(
-        key.verifier.holds_mark(key.take(as_batch(view(frame)))[0]) for view in views
-    )
+    return all(holds(key, as_batch(view(frame))[0], message) for view in views)

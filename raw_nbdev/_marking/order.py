@@ -90,6 +90,11 @@ class Order:
         "Whether the marks carry one."
         return self.message is not None or self.stamp.draws_messages
 
+    @property
+    def is_stamped(self) -> bool:
+        "Whether anything is done besides marking."
+        return type(self.stamp) is not Stamp
+
     def for_one_file(self) -> "Order":
         "This order with its message settled."
         if not self.stamp.draws_messages:

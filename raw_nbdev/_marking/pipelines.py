@@ -9,8 +9,8 @@ __all__ = ['mark_decoded']
 import torch
 from torch import Tensor
 
+from .._images.tensors import as_batch
 from .._keys.key import Key
-from .pixels import embed_pixels
 
 # %% ../../nbs/library/marking/pipelines.ipynb #b1dced0f
 @torch.no_grad()
@@ -22,11 +22,13 @@ def mark_decoded(key: Key, images: Tensor, strength: float) -> Tensor:
             "apply_watermark takes the decoder's float tensor. For other images, use "
             "raw.embed."
         )
+    if images.ndim == 4 and images.shape[1] == 4:  # SDXL's latents
+        return images
     if images.ndim != 4 or images.shape[1] != 3:
         raise ValueError(
             "Expected decoded RGB images of shape (B, 3, H, W); got "
             f"{tuple(images.shape)}, which may be latents. The mark goes into pixels: "
             "decode them with the VAE first."
         )
-    marked = embed_pixels(key, (images.float() / 2 + 0.5).clamp(0, 1), strength, False)
-    return (marked * 2 - 1).to(images.dtype)
+    marked = key.mark(as_batch((images.float() / 2 + 0.5).clamp(0, 1)), strength)
+    return (marked * 2 - 1).to(images)
