@@ -238,12 +238,12 @@ def _compare(
     return Comparison(status, kept, compared, changed, thumbnail)
 
 
-def compare(seen: Sighted, fingerprints: Iterable[Fingerprint]) -> Comparison:
-    "How a picture stands to the closest of a record's fingerprints."
+def compare(seen: Sighted, fingerprints: Iterable[Fingerprint]) -> Comparison | None:
+    "How a picture stands to the closest of a record's fingerprints, if it has any."
     found = []
     # Neighbouring frames of a clip score alike, so the best may not come first
     for fingerprint, placement in best_placements(seen, fingerprints, 3):
         found.append(_compare(seen, fingerprint, placement))
         if found[-1].status == "ours":
             break
-    return max(found, key=lambda one: one.rank)
+    return max(found, key=lambda one: one.rank, default=None)

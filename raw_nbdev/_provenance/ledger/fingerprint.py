@@ -106,15 +106,15 @@ class Fingerprint:
         thumbnail, to_thumbnail = shrink(picture, AREA)
         return cls(thumbnail, to_mark @ np.linalg.inv(to_thumbnail))
 
-    def to_bytes(self) -> bytes:
-        "The map, then the thumbnail as the best JPEG that fits in `MAX_BYTES`."
+    def to_bytes(self, limit: int = MAX_BYTES) -> bytes:
+        "The map, then the thumbnail as the best JPEG that fits in `limit` bytes."
         for quality in (90, 80, 65, 45, 25, 10):
             file = io.BytesIO()
             file.write(_PLACE.pack(*self.to_mark.ravel()))
             Image.fromarray(self.thumbnail).save(
                 file, "JPEG", quality=quality, optimize=True
             )
-            if file.tell() <= MAX_BYTES:
+            if file.tell() <= limit:
                 break
         return file.getvalue()
 
