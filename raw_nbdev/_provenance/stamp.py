@@ -14,8 +14,9 @@ from pathlib import Path
 from typing import IO
 
 from .._formats.opening import ImageFileError, format_of
+from .._formats.segments import JpegFile
 from .._formats.xmp.boxes import is_iso_media, read_clip, write_clip
-from .._formats.xmp.files import jpeg_index_for, merge_xmp
+from .._formats.xmp.files import merge_xmp
 from .._formats.xmp.packet import Property, with_properties
 from .._marking.order import MarkedClip, MarkedImage, Stamp
 from .credentials import check_name, load_credentials
@@ -48,6 +49,23 @@ def _replaced(old: Labels | None, new: Labels) -> list[str]:
         f"Its label named another {what} ({before}), which was replaced."
         for what, before in changed.items()
     ]
+
+
+def _indexed_for(data: bytes, signed: bytes) -> bytes:
+    """A JPEG's index of further pictures must allow for the manifest, whose size is
+    known only once it has been signed. This is `data` with that index."""
+    if format_of(data) != "JPEG" or len((file := JpegFile(signed)).streams) == 1:
+        return data
+    mended = file.assemble([signed[one.start : one.end] for one in file.streams])
+    return data.replace(file.index, JpegFile(mended).index, 1)
+
+
+def _update_notes(notes: list[str], signing: list[str], source: IO[bytes]) -> None:
+    """Marking warns that it breaks a signature, which no longer matters
+    once that is an ingredient."""
+    if has_manifest(source):
+        notes[:] = [note for note in notes if "C2PA" not in note]
+    notes += signing
 
 # %% ../../nbs/library/provenance/stamp.ipynb #092ec49b
 class Provenance(Stamp):
@@ -169,17 +187,8 @@ class Provenance(Stamp):
             return data
         source, output = io.BytesIO(image.original), io.BytesIO()
         notes = self._sign(io.BytesIO(data), output, source, identifier)
-        if (
-            format_of(data) == "JPEG"
-        ):  # Only now is it known how far the manifest moves any further pictures
-            stale, index = jpeg_index_for(data, output.getvalue())
-            if stale != index:
-                self._sign(
-                    io.BytesIO(data.replace(stale, index, 1)),
-                    output := io.BytesIO(),
-                    source,
-                    identifier,
-                )
+        if (indexed := _indexed_for(data, output.getvalue())) != data:
+            self._sign(io.BytesIO(indexed), output := io.BytesIO(), source, identifier)
         _update_notes(image.notes, notes, source)
         return output.getvalue()
 
@@ -220,11 +229,3 @@ class Provenance(Stamp):
                 staged.seek(0)
                 shutil.copyfileobj(signed, staged)
                 staged.truncate()
-
-
-def _update_notes(notes: list[str], signing: list[str], source: IO[bytes]) -> None:
-    """Marking warns that it breaks a signature, which no longer matters
-    once that is an ingredient."""
-    if has_manifest(source):
-        notes[:] = [note for note in notes if "C2PA" not in note]
-    notes += signing

@@ -25,6 +25,7 @@ class _Box(NamedTuple):
 
 def _boxes(file: IO[bytes], start: int = 0, end: int | None = None) -> Iterator[_Box]:
     "The boxes that lie side by side from `start` to `end`."
+    is_outermost = end is None
     end = file.seek(0, io.SEEK_END) if end is None else end
     while start + 8 <= end:
         file.seek(start)
@@ -33,6 +34,8 @@ def _boxes(file: IO[bytes], start: int = 0, end: int | None = None) -> Iterator[
             size = int.from_bytes(file.read(8), "big")
         box = _Box(kind, start, file.tell(), start + size if size else end)
         if not box.content <= box.end <= end:
+            if is_outermost and start and kind not in (b"meta", b"moov", b"mdat"):
+                return  # Some programs append data of their own
             raise ImageFileError(
                 "It is truncated or damaged (a box has a wrong size). Restore it from "
                 "another copy."
@@ -66,9 +69,9 @@ def _append(file: IO[bytes], box: bytes) -> None:
     if _read(file, last.start, last.start + 4) == bytes(4):
         file.seek(last.start)
         file.write(struct.pack(">I", last.end - last.start))
-    file.truncate(last.end)
+    trailer = _read(file, last.end, file.seek(0, io.SEEK_END))
     file.seek(last.end)
-    file.write(box)
+    file.write(box + trailer)
 
 # %% ../../../nbs/library/formats/xmp/boxes.ipynb #cc56811b
 _XMP_UUID = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
@@ -364,7 +367,8 @@ def write_heif(data: bytes, packets: list[bytes]) -> bytes:
     def move(offset: int) -> int:
         return offset + sum(grown for end, grown in growth.items() if end <= offset)
 
-    file = io.BytesIO(b"".join(build(box, move) for box in boxes))
+    trailer = data[boxes[-1].end :]
+    file = io.BytesIO(b"".join(build(box, move) for box in boxes) + trailer)
     if any(box.kind == b"meta" for box in boxes):
         _append(file, _box(b"mdat", packet))
     return file.getvalue()

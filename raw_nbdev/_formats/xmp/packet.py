@@ -57,10 +57,17 @@ def _as_utf8(packet: bytes) -> bytes:
     return re.sub(rb"^<\?xml\s[^>]*>", b"", packet)
 
 # %% ../../../nbs/library/formats/xmp/packet.ipynb #5e5c7773
+_MAX_NODES = 500_000  # Tags and attributes: about a second of parsing
+
+
 class _Survey:
     "Where some properties stand in a packet, and where new ones can go."
 
     def __init__(self, packet: bytes, wanted: Collection[Property]) -> None:
+        if packet.count(b"<") + packet.count(b"=") > _MAX_NODES:
+            raise ImageFileError(
+                "Its XMP metadata is too large to read. Remove that first."
+            )
         self.packet = packet
         self.wanted = {(one.namespace, one.name): one for one in wanted}
         self.found: list[_Span] = []
@@ -72,7 +79,8 @@ class _Survey:
         self._rdf_depth: int | None = None
         self._only_wanted = True
         self._parser = expat.ParserCreate("utf-8", namespace_separator="\n")
-        self._parser.namespace_prefixes = True
+        self._parser.namespace_prefixes = self._parser.buffer_text = True
+        self._parser.StartNamespaceDeclHandler = self._check_namespace
         self._parser.StartDoctypeDeclHandler = self._refuse_doctype
         self._parser.StartElementHandler = self._enter
         self._parser.EndElementHandler = self._leave
@@ -88,6 +96,10 @@ class _Survey:
 
     def _refuse_doctype(self, *_: object) -> None:
         raise _unreadable("XMP may not declare entities")
+
+    def _check_namespace(self, _: str | None, uri: str | None) -> None:
+        if uri and len(uri) > 500:  # The parser would copy it into every name
+            raise _unreadable("a namespace is too long")
 
     def _level(self) -> int | None:
         """How far the innermost open element is below `rdf:RDF`:
