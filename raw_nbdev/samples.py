@@ -26,7 +26,7 @@ _GENERATED = {  # Our name: the generator, and the workflow whose preview it is
     "reader": ("SDXL", "sdxl_simple_example"),
     "puppy": ("SDXL Turbo", "sdxlturbo_example"),
     "butterfly": ("Stable Diffusion 3.5", "sd3.5_large_blur"),
-    "bottle": ("ComfyUI's default model", "default"),
+    "bottle": ("ComfyUI's default", "default"),
     "tree": ("HiDream-I1", "hidream_i1_fast"),
     "leopard": ("Chroma", "image_chroma_text_to_image"),
     "grove": ("Z-Image", "image_z_image"),
