@@ -7,11 +7,14 @@ if TYPE_CHECKING:
     from raw_nbdev._keys.certificate import Certificate
     from raw_nbdev._marking.detection import Detection
     from raw_nbdev._provenance.credentials import new_credentials
+    from raw_nbdev._provenance.ledger.book import Ledger
+    from raw_nbdev._provenance.ledger.store import Record
+    from raw_nbdev._provenance.ledger.verdict import Verdict
     from raw_nbdev._provenance.reading import read_provenance
     from raw_nbdev._provenance.stamp import Provenance
     from raw_nbdev._raw import RAW
 
-__all__ = ["RAW", "Certificate", "Detection"]
+__all__ = ["RAW", "Certificate", "Detection", "Ledger", "Record", "Verdict"]
 __all__ += ["Provenance", "new_credentials", "read_provenance"]
 
 # Importing torch takes seconds, so each name's module is imported when the name is
@@ -20,6 +23,9 @@ _HOMES = {
     "RAW": "_raw",
     "Certificate": "_keys.certificate",
     "Detection": "_marking.detection",
+    "Ledger": "_provenance.ledger.book",
+    "Record": "_provenance.ledger.store",
+    "Verdict": "_provenance.ledger.verdict",
     "Provenance": "_provenance.stamp",
     "new_credentials": "_provenance.credentials",
     "read_provenance": "_provenance.reading",

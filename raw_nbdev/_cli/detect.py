@@ -17,13 +17,15 @@ from typing import Any
 from tqdm import tqdm
 
 from .streams import STANDARD, read_input, say
+from .._formats.decoding import read_frames
 from .._formats.encoder import saved
 from .._formats.opening import MAX_PIXELS, ImageFileError, Source
 from .._formats.walking import find_images
 from .._images.boxes import with_box
-from .._marking.certified import certify
-from .._marking.detection import Detection, examine
+from .._marking.detection import Detection
 from .._marking.files import write_output
+from .._provenance.ledger.book import Ledger
+from .._provenance.ledger.verdict import Verdict
 from .._provenance.reading import ProvenanceReport, read_provenance
 from .._raw import RAW, key_of
 from .._support.parallel import in_parallel
@@ -52,6 +54,11 @@ class _Answer:
 
     found: Detection
     provenance: ProvenanceReport
+    verdict: Verdict | None = None  # The ledger's, if one was named
+
+    @property
+    def is_ours(self) -> bool:
+        return bool(self.found if self.verdict is None else self.verdict)
 
     def fields(self) -> dict[str, Any]:
         found, largest = self.found, sys.float_info.max  # JSON has no infinity
@@ -62,6 +69,13 @@ class _Answer:
             "region": found.region,
             "message": _digits(found.message),
         }
+        if found.stretches:
+            fields["stretches"] = [
+                {"start": start, "end": end, "message": _digits(message)}
+                for start, end, message in found.stretches
+            ]
+        if self.verdict is not None:
+            fields |= self.verdict.to_json()
         return fields | self.provenance.to_json()
 
     def line(self, quick: bool) -> str:
@@ -72,6 +86,11 @@ class _Answer:
             parts.append(f"region {found.region}")
         if found.message is not None:
             parts.append(f"message {_digits(found.message)}")
+        if found.stretches:
+            spans = (f"{start:.1f} to {end:.1f} s" for start, end, _ in found.stretches)
+            parts.append(f"marked from {', '.join(spans)}")
+        if self.verdict is not None and found:
+            parts.append(str(self.verdict).rstrip("."))
         if self.provenance:
             parts.append(str(self.provenance))
         return "; ".join(parts) + f". {NOT_SEARCHED}" * (quick and not found)
@@ -108,7 +127,7 @@ def _print_all(
                 say(json.dumps({"path": path, "error": one}), sys.stdout)
             say(f"{path}: {one}", sys.stderr)
             continue
-        status = max(status, int(not one.found))
+        status = max(status, int(not one.is_ours))
         if as_json:
             caveat = {"note": NOT_SEARCHED} if quick and not one.found else {}
             say(json.dumps({"path": path} | one.fields() | caveat), sys.stdout)
@@ -127,6 +146,7 @@ def detect_command(
     thorough: bool = False,
     certified: bool = False,
     false_alarm: float | None = None,
+    ledger: str | None = None,
     draw: str | None = None,
     workers: int | None = None,
     max_pixels: int = MAX_PIXELS,
@@ -134,23 +154,34 @@ def detect_command(
     "Print a verdict for each file, in order, and return the exit status."
     if quick and thorough:
         raise ValueError("--quick and --thorough contradict each other. Give one.")
-    if certified and (thorough or draw or false_alarm is not None):
+    if certified and (thorough or draw or ledger or false_alarm is not None):
         raise ValueError(
-            "A certificate fixes its own test and threshold, and finds no region. "
-            "Leave out --thorough, --false-alarm and --draw."
+            "A certificate fixes its own test and threshold, and reads no region or "
+            "message. Leave out --thorough, --false-alarm, --ledger and --draw."
         )
+    if ledger and false_alarm is not None:
+        raise ValueError("A ledger uses the key's own level. Leave out --false-alarm.")
     drawing = _check_drawing(draw, paths) if draw else None
-    held = key_of(RAW.load(key, device))
-    level = held.level(false_alarm)
+    raw = RAW.load(key, device)
+    key_of(raw).level(false_alarm)  # A bad level is one error, not one for each file
+    book = Ledger(ledger, raw, create=False) if ledger else None
+    wide = not (quick or certified)
 
     def answer(source: Source) -> _Answer:
-        if certified:
-            return _Answer(certify(held, source, max_pixels), read_provenance(source))
-        finding = examine(held, source, not quick, level=level, max_pixels=max_pixels)
+        if book is None:
+            verdict = None
+            found = raw.detect(
+                source, false_alarm, wide, certified, max_pixels=max_pixels
+            )
+        else:
+            verdict = book.verify(source, wide, max_pixels=max_pixels)
+            found = verdict.detection
         if draw and drawing:
-            picture = with_box(finding.image, finding.detection.region)
-            write_output(Path(draw), saved(picture, drawing), overwrite=False)
-        return _Answer(finding.detection, read_provenance(source))
+            first = next(read_frames(source, max_pixels, partial=True)).rgb()
+            write_output(
+                Path(draw), saved(with_box(first, found.region), drawing), False
+            )
+        return _Answer(found, read_provenance(source), verdict)
 
     def answer_or_reason(path: str) -> tuple[str, _Answer | str]:
         if path != STANDARD and os.path.isdir(path) and os.access(path, os.R_OK):
@@ -168,5 +199,5 @@ def detect_command(
         answer_or_reason, _expand(paths), 1 if is_one_file else workers
     )
     return _print_all(
-        results, as_json, quick and held.carries_messages and not certified
+        results, as_json, quick and raw.recipe == "default" and not certified
     )

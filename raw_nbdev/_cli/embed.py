@@ -27,12 +27,14 @@ from raw_nbdev._marking.files import (
 from .._marking.folders import FolderReport, Mirror
 from .._marking.messages import order_for
 from .._marking.order import Order, Stamp
+from .._provenance.ledger.book import Ledger
 from .._provenance.stamp import Provenance
 from .._raw import RAW, key_of
 
 # %% ../../nbs/library/cli/embed.ipynb #9c8bdc0d
 def _stamp(
     raw: RAW,
+    ledger: str | None = None,
     provider: str = "",
     system: str = "",
     system_version: str = "",
@@ -42,14 +44,20 @@ def _stamp(
 ) -> Stamp | None:
     "What the options ask for besides the mark."
     names = provider, system, system_version
+    provenance = None
     if label or sign or timestamp_url:
-        return Provenance(*names, label, sign, timestamp_url)
-    if any(names):
+        provenance = Provenance(*names, label, sign, timestamp_url)
+    if ledger is not None:
+        provider = provenance.provider if provenance else provider
+        return Ledger(ledger, raw).stamp(
+            provider, system, system_version, then=provenance
+        )
+    if any(names) and not provenance:
         raise ValueError(
             "The provider and system would be stored nowhere. Add --ledger, --label or "
             "--sign."
         )
-    return None
+    return provenance
 
 # %% ../../nbs/library/cli/embed.ipynb #70d205e9
 def _mark_stream(
@@ -96,6 +104,8 @@ def embed_command(
     **provenance: Any,  # See `_stamp`
 ) -> int:
     "Mark a file or a folder and print the counts. Returns 2 if any file failed."
+    if message is not None and "ledger" in provenance:
+        raise ValueError("A ledger draws each file's message. Leave out --message.")
     raw = RAW.load(key, device)
     held = key_of(raw)
     order = order_for(held, strength, message, _stamp(raw, **provenance), max_pixels)

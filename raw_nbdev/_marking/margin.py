@@ -65,7 +65,7 @@ def lasting_boost(
 ) -> tuple[float, str]:
     """The least of `BOOSTS` at which all outlives each of `RESAVES`, or else the mark
     alone does; and what will not last, if anything."""
-    best: tuple[float, str] = 1, "mark"
+    best: tuple[float, str] = 2, "mark"  # If none lasts, 2 still outlives gentler saves
     for boost in BOOSTS:
         copies = [as_batch(rgb) for rgb in _resaved(mark(boost))]
         if not all(_found_with_room(key, copy) for copy in copies):
