@@ -45,8 +45,8 @@ from raw_nbdev.quality import quality_metrics
 from raw_nbdev.regeneration import regeneration_attacks
 
 # The tables in `data/` are at the `cpu` scale, which is sized for two cores. RivaGAN
-# takes seconds for each picture there, so it gets few images. The `paper` scale is for
-# a GPU, and has not been run.
+# takes seconds for each picture there, so it is left out of the sweeps and the repeats.
+# The `paper` scale is for a GPU, and has not been run.
 Row = dict[str, Any]
 
 
@@ -83,8 +83,8 @@ SCALES = {
         ablations=200,
         slow={
             "detection": {"DwtDct": 300, "DwtDctSvd": 300, "RivaGAN": 30},
-            "edits": {"DwtDct": 40, "DwtDctSvd": 40, "RivaGAN": 4},
-            "repeats": {"DwtDct": 25, "DwtDctSvd": 25, "RivaGAN": 3},
+            "edits": {"DwtDct": 40, "DwtDctSvd": 40, "RivaGAN": 0},
+            "repeats": {"DwtDct": 25, "DwtDctSvd": 25, "RivaGAN": 0},
         },
         training={"minutes": 10},
         adapting={"minutes": 3},
@@ -468,7 +468,9 @@ def timing(run: Experiments) -> None:
         ]
     )
     bgr, rows = np.ascontiguousarray(rgb[..., ::-1]), []
-    for name, watermark in run.watermarks.items():
+    # The default recipe's speed is measured by `benchmarks.default`.
+    timed = {**baselines(run.seed), "RAW paper": run.keys["RAW paper"]}
+    for name, watermark in timed.items():
         limit = min(len(rgb), run.scale.slow.get("timing", {}).get(name, len(rgb)))
         counts = [count for count in run.scale.timed if count <= limit]
         if not counts:

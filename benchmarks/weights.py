@@ -16,10 +16,10 @@ from raw_nbdev.training import train
 
 
 # Photographs have few flat colours and little text, which generated images have plenty
-# of, so one generated scene joins every four images. Generated images are also
+# of, so one synthetic scene joins every four images. Generated images are also
 # smoother, which costs SSIM, so the finished mark is turned down by 5%.
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Train on a folder and on generated scenes, and write the weights
+    """Train on a folder and on synthetic scenes, and write the weights
     and the loss history."""
     parser = argparse.ArgumentParser(description=main.__doc__)
     parser.add_argument("images", type=Path)

@@ -20,7 +20,8 @@ CLIPPED = """() => [...document.querySelectorAll("main :is(pre, table, div, .mat
   .filter((box) => getComputedStyle(box).overflowX != "visible")
   .filter((box) => box.clientWidth && box.scrollWidth > box.clientWidth + 2)
   .map((box) => box.innerText.trim().slice(0, 50))"""
-PAGE_SCROLLS = "document.documentElement.scrollWidth > innerWidth"
+TOO_WIDE = """() => [document.documentElement, document.querySelector("main")]
+  .some((box) => box.scrollWidth > box.clientWidth + 2)"""
 UNFOLD = "document.querySelectorAll('main details').forEach((one) => one.open = true)"
 ALL_LOADED = "[...document.images].every((one) => one.complete)"
 BROKEN_PICTURES = "[...document.images].filter((one) => !one.naturalWidth).length"
@@ -29,12 +30,11 @@ BROKEN_PICTURES = "[...document.images].filter((one) => !one.naturalWidth).lengt
 def slider_faults(page: Page) -> Iterator[str]:
     for explorer in page.locator(".explorer").all():
         for slider in explorer.locator("input").all():
-            seen = set()
+            pictures = set()
             for key in "Home", "End":
                 slider.press(key)
-                picture = explorer.locator("img").last.get_attribute("src")
-                seen.add((picture, explorer.locator(".sentence").inner_text()))
-            if len({picture for picture, _ in seen}) < 2:
+                pictures.add(explorer.locator("img").last.get_attribute("src"))
+            if len(pictures) < 2:
                 yield "a slider does not change its picture"
 
 
@@ -52,8 +52,8 @@ def faults(page: Page) -> Iterator[str]:
         yield f"clipped at {LAPTOP} pixels: {text!r}"
     for width in LAPTOP, PHONE:
         page.set_viewport_size({"width": width, "height": 900})
-        if page.evaluate(PAGE_SCROLLS):
-            yield f"the page scrolls sideways at {width} pixels"
+        if page.evaluate(TOO_WIDE):
+            yield f"the page is too wide at {width} pixels"
 
 
 def photograph(page: Page, name: Path, folder: Path) -> None:
