@@ -9,7 +9,7 @@ __all__ = ['new_credentials_command']
 import os
 import sys
 
-from .output import say
+from .streams import say
 from .._provenance.credentials import new_credentials
 
 # %% ../../nbs/library/cli/credentials.ipynb #9e4711dd

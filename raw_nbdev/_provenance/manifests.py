@@ -103,6 +103,7 @@ class Manifest:
 
 # %% ../../nbs/library/provenance/manifests.ipynb #c69c2be6
 SOFT_BINDING = "raw-nbdev.message.1"
+_UNREADABLE = Manifest("invalid", ("the manifest cannot be read",))
 
 
 def _assertions(
@@ -180,7 +181,7 @@ def read_manifest(file: IO[bytes], own: Credentials | None = None) -> Manifest |
         AttributeError,
         RecursionError,
     ):
-        return Manifest("invalid", ("the manifest cannot be read",))
+        return _UNREADABLE
 
 # %% ../../nbs/library/provenance/manifests.ipynb #6407354d
 def describe(provider: str, system: str, version: str) -> str:
@@ -221,6 +222,9 @@ def manifest_for(
     return {"claim_generator_info": [ourselves], "assertions": assertions}
 
 # %% ../../nbs/library/provenance/manifests.ipynb #1adffad7
+_INGREDIENT = {"title": "Source", "relationship": "inputTo"}
+
+
 @dataclass(frozen=True)
 class Signer:
     """Credentials that have been seen to make a valid manifest, and a time-stamp server
@@ -267,24 +271,14 @@ class Signer:
     ) -> list[str]:
         """Write `file` with a manifest, check that it is valid, and return notes on
         what could not be kept."""
-        c2pa, notes = require("c2pa", "sign"), []
+        c2pa, earlier = require("c2pa", "sign"), source and read_manifest(source)
         try:
             with (
                 _context(c2pa, None) as context,
                 c2pa.Builder(statements, context) as builder,
             ):
-                if source and has_manifest(source):
-                    try:
-                        builder.add_ingredient(
-                            {"title": "Source", "relationship": "inputTo"},
-                            _media_type(source),
-                            source,
-                        )
-                    except c2pa.C2paError:
-                        notes.append(
-                            "Its earlier Content Credentials cannot be read, so they "
-                            "could not be kept."
-                        )
+                if source and earlier not in (None, _UNREADABLE):
+                    builder.add_ingredient(_INGREDIENT, _media_type(source), source)
                 with self._native(c2pa) as native:
                     builder.sign(native, _media_type(file), file, output)
         except c2pa.C2paError as error:
@@ -298,4 +292,7 @@ class Signer:
             ) from error
         if not (manifest := read_manifest(output)) or manifest.state != "valid":
             raise ImageFileError(f"Its new signature is {manifest or 'missing'}.")
-        return notes
+        lost = (
+            "Its earlier Content Credentials cannot be read, so they could not be kept."
+        )
+        return [lost] if earlier == _UNREADABLE else []

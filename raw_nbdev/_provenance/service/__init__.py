@@ -1,0 +1,1 @@
+"""The public detector: its limits, answers and routes, and its hand-written page."""
