@@ -53,7 +53,8 @@ class Survey:
     "What a pass over a clip's packets shows, without decoding them."
 
     frames: int
-    moments: Fraction  # The sum of the frames' times, which changes if any is moved
+    seconds: float
+    total_time: Fraction  # The sum of the frames' times, which changes if one is moved
     picture_bytes: int
     bit_rate: float
     banner: bytes  # The start of the stream, where an encoder leaves its settings
@@ -63,21 +64,21 @@ def survey(source: Source, index: int, max_pixels: int) -> Survey:
     "Count the packets of the stream with this index."
     with open_clip(source, max_pixels, decode=False) as clip:
         stream, banner = clip.container.streams[index], b""
-        frames = ticks = size = 0
+        frames = hidden = ticks = size = 0
         first, last = math.inf, -math.inf
         for packet in clip.packets():
             if packet.stream.index != index or not packet.size:
                 continue
             banner = banner or (stream.extradata or b"") + bytes(packet)[:4096]
             size += packet.size
-            if packet.pts is not None:
+            if packet.is_discard:  # A cut between key frames leaves some before it
+                hidden += 1
+            elif packet.pts is not None:
                 first, last = min(first, packet.pts), max(last, packet.pts)
-                if not packet.is_discard:
-                    frames, ticks = frames + 1, ticks + packet.pts
-        seconds = max(0, last - first) * stream.time_base + 1 / clip.rate
-        return Survey(
-            frames, ticks * stream.time_base, size, 8 * size / seconds, banner
-        )
+                frames, ticks = frames + 1, ticks + packet.pts
+        seconds = float(max(0, last - first) * stream.time_base + 1 / clip.rate)
+        bit_rate = 8 * size / (seconds + hidden / clip.rate)
+        return Survey(frames, seconds, ticks * stream.time_base, size, bit_rate, banner)
 
 # %% ../../../nbs/library/formats/video/encoders.ipynb #db661267
 _ENCODERS = {
@@ -88,7 +89,7 @@ _ENCODERS = {
     "av1": ("libsvtav1",),
     "prores": ("prores_ks",),
 }
-_STAND_INS = ("libx264", "libvpx-vp9", "libx265", "ffv1", "png")
+_STAND_INS = ("libx264", "libvpx-vp9", "libx265", "libsvtav1", "ffv1", "png")
 _PRORES = {"Proxy": 0, "LT": 1, "Standard": 2, "HQ": 3, "4444": 4, "XQ": 5}
 
 

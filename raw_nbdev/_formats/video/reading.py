@@ -10,7 +10,7 @@ import io
 import math
 import os
 import struct
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import ExitStack, contextmanager
 from fractions import Fraction
 from itertools import chain
@@ -49,9 +49,10 @@ def _damaged(cause: str) -> ImageFileError:
 @contextmanager
 def _reading() -> Iterator[None]:
     "Turn FFmpeg's complaints about a file into ours."
+    av = require("av", "video")
     try:
         yield
-    except require("av", "video").FFmpegError as error:
+    except av.FFmpegError as error:
         raise _damaged(error.strerror) from error
 
 # %% ../../../nbs/library/formats/video/reading.ipynb #352d45a5
@@ -95,10 +96,11 @@ class Clip:
         self.codec = self.stream.codec_context.codec.canonical_name
         self.pixel_shape = self.stream.sample_aspect_ratio or Fraction(1)
         self._scaler = require("av", "video").video.reformatter.VideoReformatter()
+        self._items = self._read()
+        self._ahead: list[Any] = []
 
     def start(self) -> None:
         "Read as far as the first frame."
-        self._items, self._ahead = self._read(), []
         for item in self._items:
             self._ahead.append(item)
             if _is_frame(item):
@@ -109,6 +111,10 @@ class Clip:
         self.side_data = {
             kind.name: bytes(data) for kind, data in self.first.side_data.items()
         }
+
+    def stop(self) -> None:
+        "Let go of the decoder and its frames, without waiting for the collector."
+        self._items.close()
 
     def packets(self) -> Iterator[Any]:
         "Every stream's packets, with an empty one at the end of each."
@@ -123,7 +129,7 @@ class Clip:
         ahead = self._ahead[:-1]
         return next(bytes(one) for one in ahead if one.stream.index == cover.index)
 
-    def _read(self) -> Iterator[Any]:
+    def _read(self) -> Generator[Any, None, None]:
         decoder = _decoder(self.stream, self.max_pixels)
         period = max(1, round(1 / (self.rate * self.stream.time_base)))
         origin, due = None, 0
@@ -242,6 +248,7 @@ def open_clip(
             container = stack.enter_context(_open_container(file, kind, max_pixels))
             clip = Clip(container, kind, max_pixels)
             if decode:
+                stack.callback(clip.stop)
                 clip.start()
             yield clip
     except ImageFileError as error:

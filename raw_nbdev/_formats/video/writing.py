@@ -9,6 +9,7 @@ __all__ = ['rewrite', 'losses']
 import math
 import os
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from .containers import Box, boxes
 from .encoders import Settings, configure, survey
 from .planes import planar_format
 from .reading import Clip, is_cover, open_clip
+from ..xmp.boxes import read_clip, write_clip
 from ..._support.extras import require
 
 # %% ../../../nbs/library/formats/video/writing.ipynb #09926ff7
@@ -85,7 +87,6 @@ _USUAL_TAGS = _BOOKKEEPING | {
     *("episode_id", "network", "keywords", "track", "disc", "creation_time"),
     *("timecode", "location", "location-eng"),
 }
-_XMP = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
 _C2PA = bytes.fromhex("d8fec3d61b0e483c92975828877ec481")
 
 
@@ -111,13 +112,11 @@ def _container_options(clip: Clip, source: Path) -> dict[str, str]:
     return options | {"strict": "unofficial"} | ({"movflags": flags} if flags else {})
 
 
-def _append_xmp(source: Path, path: Path) -> None:
-    "Carry over an MP4's XMP, which FFmpeg does not."
-    for box in _outer_boxes(source):
-        if box.kind == _XMP:
-            with open(source, "rb") as old, open(path, "ab") as new:
-                old.seek(box.start)
-                new.write(old.read(box.end - box.start))
+def _xmp(path: Path) -> list[bytes]:
+    "The XMP of an MP4 or MOV file, which FFmpeg does not copy."
+    with open(path, "rb") as file, suppress(ImageFileError):  # Not boxes to its end
+        return read_clip(file)
+    return []
 
 # %% ../../../nbs/library/formats/video/writing.ipynb #937f1f71
 def _planar(frame: Any, clip: Clip) -> Any:
@@ -167,8 +166,8 @@ def rewrite(
                 item.stream = streams[item.stream.index]
                 output.mux(item)
         encode(None)
-    if clip.kind in ("mp4", "mov"):
-        _append_xmp(source, path)
+    if clip.kind in ("mp4", "mov") and (packets := _xmp(source)):
+        write_clip(path, packets[0])
 
 # %% ../../../nbs/library/formats/video/writing.ipynb #9958ae9e
 _SIDE_DATA = {
@@ -200,7 +199,7 @@ def _describe(path: Path, max_pixels: int) -> dict[str, Any]:
         facts = {
             f"codec ({clip.codec})": True,
             f"pixel format ({first.format.name})": True,
-            "timestamps": (found.frames, found.moments),
+            "timestamps": (found.frames, found.total_time),
             "pixel shape": clip.pixel_shape,
             "interlacing": first.interlaced_frame,
             "colour range": first.color_range == 2,  # Full; no tag means limited
@@ -220,8 +219,9 @@ def _describe(path: Path, max_pixels: int) -> dict[str, Any]:
         if clip.kind in ("mp4", "mov"):
             kinds = [box.kind for box in _outer_boxes(path)]
             facts["Content Credentials (C2PA)"] = _C2PA in kinds
-            others = [kind for kind in kinds if len(kind) == 16 and kind != _C2PA]
-            facts["private data (uuid boxes)"] = sorted(others)
+            facts["XMP"] = _xmp(path)
+            private = [kind for kind in kinds if len(kind) == 16 and kind != _C2PA]
+            facts |= {f"private data ({kind.hex()})": True for kind in private}
         return facts
 
 

@@ -1,0 +1,378 @@
+"""What a clip's mark survives, and the time and memory of marking and scanning.
+
+The clips are animated WebP files, such as the previews of generated video in the PyPI
+package comfyui-workflow-templates-media-video, which is used if no folder is named.
+Most of those are 350 pixels square, so they are cropped to 16:9 and enlarged."""
+
+import argparse
+import importlib
+import io
+import multiprocessing
+import statistics
+import tempfile
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from itertools import cycle, islice
+from pathlib import Path
+from typing import Any
+
+import av
+import cv2
+import numpy as np
+from PIL import Image, ImageOps, ImageSequence
+
+from raw_nbdev._formats.video.encoders import (
+    Settings,
+    choose_settings,
+    encode_frames,
+    survey,
+)
+from raw_nbdev._formats.video.planes import colour_planes
+from raw_nbdev._formats.video.reading import open_clip
+from raw_nbdev._formats.video.writing import rewrite
+from raw_nbdev._keyed.verifier import pair
+from raw_nbdev._keys.key import Key
+from raw_nbdev._marking.clips import mark_clip
+from raw_nbdev._marking.clips_detection import examine_clip
+from raw_nbdev._marking.clips_frames import keyed_parts, new_marker
+from raw_nbdev._marking.detection import examine
+from raw_nbdev._marking.order import Order
+from raw_nbdev._raw import RAW, key_of
+from raw_nbdev._support.results import write_results
+
+MESSAGE = 0x5EED_0123_4567_89AB
+SOURCE_CRF = 18  # What a generator might deliver
+Size = tuple[int, int]  # Width and height
+
+
+@dataclass(frozen=True)
+class Footage:
+    "Decoded frames and their rate."
+
+    frames: list[np.ndarray]
+    rate: Fraction
+
+    def each(self, change: Callable[[np.ndarray], np.ndarray]) -> "Footage":
+        return replace(self, frames=[change(frame) for frame in self.frames])
+
+    def encode(self, encoder: str = "libx264", **options: Any) -> bytes:
+        return encode_frames(self.frames, self.rate, encoder, **options)
+
+
+def decode(data: bytes, rate: Fraction) -> Footage:
+    with av.open(io.BytesIO(data)) as file:
+        return Footage(
+            [f.to_ndarray(format="rgb24") for f in file.decode(video=0)], rate
+        )
+
+
+def load(path: Path, size: Size | None, seconds: float = 2) -> Footage:
+    "The start of an animation, cropped and scaled to fill `size` if that is given."
+    frames, elapsed = [], 0
+    with Image.open(path) as animation:
+        for frame in ImageSequence.Iterator(animation):
+            picture = frame.convert("RGB")
+            even = picture.width // 2 * 2, picture.height // 2 * 2
+            frames.append(np.asarray(ImageOps.fit(picture, size or even)))
+            if (elapsed := elapsed + frame.info["duration"]) >= 1000 * seconds:
+                break
+    return Footage(frames, Fraction(round(1000 * len(frames) / elapsed)))
+
+
+def find_clips(folder: str | None) -> dict[Path, Size]:
+    "Each animation's size, leaving out the second view of a pair."
+    if folder is None:
+        package = importlib.import_module("comfyui_workflow_templates_media_video")
+        folder = package.__path__[0]
+    sizes = {}
+    for path in sorted(Path(folder).rglob("*.webp")):
+        with Image.open(path) as animation:
+            if getattr(animation, "n_frames", 1) > 8 and not path.stem.endswith("-2"):
+                sizes[path] = animation.size
+    return sizes
+
+
+def spread(paths: Sequence[Path], count: int) -> list[Path]:
+    "`count` of them, evenly spaced."
+    count = min(count, len(paths))
+    return [paths[index * len(paths) // count] for index in range(count)]
+
+
+# The edits
+
+
+def _scaled(frame: np.ndarray, height: int) -> np.ndarray:
+    width = round(frame.shape[1] * height / len(frame) / 2) * 2
+    method = cv2.INTER_AREA if height < len(frame) else cv2.INTER_CUBIC
+    return cv2.resize(frame, (width, height), interpolation=method)
+
+
+def _square(frame: np.ndarray) -> np.ndarray:
+    left = (frame.shape[1] - len(frame)) // 2
+    return np.ascontiguousarray(frame[:, left : left + len(frame)])
+
+
+def _boxed(frame: np.ndarray, blurred: bool) -> np.ndarray:
+    "In the middle of a 540 x 960 screen, on black or on a blurred copy of itself."
+    screen = np.zeros((960, 540, 3), np.uint8)
+    if blurred:
+        tiny = cv2.resize(frame, (18, 32), interpolation=cv2.INTER_AREA)
+        screen = cv2.resize(cv2.blur(tiny, (3, 3)), (540, 960))
+    height = round(540 * len(frame) / frame.shape[1])
+    top = (960 - height) // 2
+    picture = cv2.resize(frame, (540, height), interpolation=cv2.INTER_AREA)
+    screen[top : top + height] = picture
+    return screen
+
+
+def _trimmed(clip: Footage) -> Footage:
+    "The middle half."
+    count = len(clip.frames)
+    return replace(clip, frames=clip.frames[count // 4 : count - count // 4])
+
+
+def _retimed(clip: Footage) -> Footage:
+    "At 20 frames a second, or at 12 if it had about that, by dropping or repeating."
+    rate = Fraction(12 if 18 <= clip.rate <= 22 else 20)
+    count = int(len(clip.frames) * rate / clip.rate)
+    return Footage([clip.frames[int(n * clip.rate / rate)] for n in range(count)], rate)
+
+
+Edit = Callable[[Footage], bytes]
+H264: dict[str, Edit] = {
+    "H.264 CRF 23": lambda clip: clip.encode(crf=23),
+    "H.264 CRF 28": lambda clip: clip.encode(crf=28),
+    "H.264 CRF 33": lambda clip: clip.encode(crf=33),
+}
+RESHAPED: dict[str, Edit] = {
+    "trimmed to a second": lambda clip: _trimmed(clip).encode(crf=26),
+    "new frame rate": lambda clip: _retimed(clip).encode(crf=26),
+    "scaled to 480p": lambda clip: clip.each(lambda f: _scaled(f, 480)).encode(crf=26),
+    "square crop": lambda clip: clip.each(_square).encode(crf=26),
+    "boxed, black": lambda clip: clip.each(lambda f: _boxed(f, False)).encode(crf=26),
+    "boxed, blurred": lambda clip: clip.each(lambda f: _boxed(f, True)).encode(crf=26),
+}
+CODECS: dict[str, Edit] = {
+    "H.265 CRF 28": lambda clip: clip.encode("libx265", crf=28),
+    "VP9 CRF 36": lambda clip: clip.encode("libvpx-vp9", crf=36, **{"cpu-used": 4}),
+    "AV1 CRF 35": lambda clip: clip.encode("libsvtav1", crf=35),
+}
+
+
+# Accuracy
+
+
+def unencoded(key: Key, source: Path, message: int | None) -> dict[str, float]:
+    """The mark as the encoder receives it, in RGB: its PSNR, and its flicker, which is
+    the step in its mean over 16 x 16 blocks from frame to frame, in grey levels."""
+    squares, steps, last = [], [], None
+    with open_clip(source) as clip:
+        marker = new_marker(key, clip.size, 1.0, message)
+        for frame in clip.frames():
+            before = frame.to_ndarray(format="rgb24").astype(np.float32)
+            drawing = marker.draw(before.astype(np.uint8))
+            for samples, weights, top in colour_planes(frame):
+                samples[:] = drawing.add_to(samples, weights, top=top, dither=False)
+            mark = frame.to_ndarray(format="rgb24") - before
+            squares.append(np.mean(mark**2))
+            grey = cv2.cvtColor(mark, cv2.COLOR_RGB2GRAY)
+            blocks = cv2.resize(grey, None, None, 1 / 16, 1 / 16, cv2.INTER_AREA)
+            if last is not None:
+                steps.append(np.mean((blocks - last) ** 2))
+            last = blocks
+    psnr = 10 * np.log10(255**2 / np.mean(squares))
+    return {"psnr": float(psnr), "flicker": float(np.sqrt(np.mean(steps)))}
+
+
+@dataclass
+class Trial:
+    "One set of clips, marked as files and then edited."
+
+    name: str
+    paths: list[Path]
+    size: Size | None
+    message: int | None
+    edits: dict[str, Edit]
+    outcomes: dict[str, list[Any]] = field(default_factory=lambda: defaultdict(list))
+    looks: list[dict[str, float]] = field(default_factory=list)
+
+    def run(self, key: Key, folder: Path) -> None:
+        source, marked, level = folder / "source", folder / "marked", key.level(None)
+        for path in self.paths:
+            clip = load(path, self.size)
+            source.write_bytes(clip.encode(crf=SOURCE_CRF, preset="veryfast"))
+            report = mark_clip(key, source, marked, Order(message=self.message), True)
+            clip = decode(marked.read_bytes(), clip.rate)
+            growth = marked.stat().st_size / source.stat().st_size
+            look = {"growth": growth, "strength": report.strength or 0}
+            self.looks.append(unencoded(key, source, self.message) | look)
+            still = examine(key, clip.frames[len(clip.frames) // 2])
+            self.outcomes["one still, unedited"].append(still.detection)
+            for name, edit in self.edits.items():
+                found = examine_clip(key, edit(clip), level, False)
+                self.outcomes[name].append(found.detection)
+
+    def _labels(self) -> dict[str, Any]:
+        has_message = self.message is not None
+        return {"clips": self.name, "message": has_message, "count": len(self.paths)}
+
+    def edit_rows(self) -> Iterator[dict[str, Any]]:
+        for name, found in self.outcomes.items():
+            read = [one.message for one in found if one.message is not None]
+            right = read.count(self.message) / len(found)
+            yield self._labels() | {
+                "edit": name,
+                "found": statistics.fmean(map(bool, found)),
+                "message_right": None if self.message is None else right,
+                "message_wrong": len(read) - read.count(self.message),
+                "median_score": statistics.median(one.score for one in found),
+            }
+
+    def look_row(self) -> dict[str, Any]:
+        values = {name: [look[name] for look in self.looks] for name in self.looks[0]}
+        return self._labels() | {
+            "psnr_mean": statistics.fmean(values["psnr"]),
+            "psnr_least": min(values["psnr"]),
+            "flicker_most": max(values["flicker"]),
+            "growth_mean": statistics.fmean(values["growth"]),
+            "growth_most": max(values["growth"]),
+            "strength_raised": sum(strength > 1 for strength in values["strength"]),
+        }
+
+
+def accuracy(key: Key, clips: dict[Path, Size], count: int, folder: Path) -> None:
+    "Write the tables `video_edits` and `video_look`."
+    large = [path for path, size in clips.items() if max(size) >= 640]
+    small = [path for path in clips if path not in large]
+    some, few = spread(small, count), spread(small, max(1, count // 2))
+    fewest = spread(small, max(1, count // 4))
+    trials = [
+        Trial("enlarged to 640x360", some, (640, 360), None, H264),
+        Trial("enlarged to 640x360", some, (640, 360), MESSAGE, H264),
+        Trial("enlarged to 960x540", few, (960, 540), MESSAGE, H264 | RESHAPED),
+        Trial("768 to 1,024 wide, as made", large, None, MESSAGE, H264 | RESHAPED),
+        Trial("300 to 512 square, as made", few, None, None, H264),
+        Trial("enlarged to 640x360", fewest, (640, 360), MESSAGE, CODECS),
+    ]
+    trials = [trial for trial in trials if trial.paths]
+    for trial in trials:
+        trial.run(key, folder)
+        print(trial.look_row(), *trial.edit_rows(), sep="\n", flush=True)
+    about = {"source_crf": SOURCE_CRF, "seconds": 2, "av": av.__version__}
+    write_results(
+        "video_edits", [row for t in trials for row in t.edit_rows()], **about
+    )
+    looks = [trial.look_row() for trial in trials if trial.edits is not CODECS]
+    write_results("video_look", looks, **about)
+
+
+# Speed
+
+
+def _seconds(work: Callable[[], Any]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def transcode(source: Path, destination: Path, settings: Settings) -> None:
+    "Decode and encode, and nothing else."
+    with open_clip(source) as clip:
+        rewrite(clip, source, destination, settings, lambda _: None)
+
+
+def time_clip(key: Key, clip: Footage, folder: Path, repeats: int) -> dict[str, float]:
+    "The median times of a transcode, of marking with its check, and of a scan."
+    source, output = folder / "source", folder / "output"
+    source.write_bytes(clip.encode(crf=SOURCE_CRF + 2, preset="veryfast"))
+    with open_clip(source) as opened:  # The very settings that marking will use
+        settings = choose_settings(opened, survey(source, 0, opened.max_pixels))
+    jobs: dict[str, Callable[[], Any]] = {
+        "transcode": lambda: transcode(source, output, settings),
+        "mark": lambda: mark_clip(key, source, output, Order(message=MESSAGE), True),
+        "scan": lambda: examine_clip(key, output, key.level(None), True),
+    }
+    runs = [[_seconds(job) for job in jobs.values()] for _ in range(repeats)]
+    plain, marking, scanning = np.median(runs, 0).tolist()
+    playing = len(clip.frames) / float(clip.rate)
+    return {
+        "frames": len(clip.frames),
+        "play_s": playing,
+        "transcode_s": plain,
+        "mark_s": marking,
+        "scan_s": scanning,
+        "mark_ratio": marking / plain,
+        "scan_ratio": scanning / playing,
+    }
+
+
+def speed(
+    key: Key, path: Path, folder: Path, size: Size = (1920, 1080), repeats: int = 3
+) -> None:
+    "Write the table `video_speed`. A frozen frame is the least work for an encoder."
+    moving = load(path, size)
+    frozen = Footage(moving.frames[:1] * 96, Fraction(24))
+    time_clip(key, load(path, (320, 180), 0.5), folder, 1)  # To warm up
+    rows = [
+        {"clip": name, **time_clip(key, clip, folder, repeats)}
+        for name, clip in {"moving": moving, "frozen": frozen}.items()
+    ]
+    print(*rows, sep="\n")
+    write_results("video_speed", rows, size=size, repeats=repeats, av=av.__version__)
+
+
+# Memory
+
+
+def _peak_megabytes(task: str, source: Path) -> float:
+    "Mark or scan a file with a fixed key, and give this process's peak memory."
+    key = key_of(RAW.new("cpu"))
+    pair(*keyed_parts(key), bytes(32))
+    marked = source.with_suffix(".marked")
+    if task == "mark":
+        mark_clip(key, source, marked, Order(message=MESSAGE), True)
+    elif not examine_clip(key, marked, key.level(None), False).detection:
+        raise RuntimeError("The marked clip was not found.")
+    status = Path("/proc/self/status").read_text()  # So this part needs Linux
+    return int(status.split("VmHWM:")[1].split()[0]) / 1024
+
+
+def memory(path: Path, folder: Path, minutes: Sequence[float] = (1, 10)) -> None:
+    "Write the table `video_memory`, measuring each task in a new process."
+    frames, rate, rows = load(path, (320, 180)).frames, 8, []
+    for length in minutes:
+        looped = islice(cycle(frames + frames[::-1]), round(60 * length * rate))
+        source = folder / "source"
+        source.write_bytes(encode_frames(looped, rate, crf=18, preset="veryfast"))
+        row: dict[str, float] = {"minutes": length}
+        for task in "mark", "scan":
+            with multiprocessing.get_context("spawn").Pool(1) as pool:
+                row[f"{task}_mb"] = pool.apply(_peak_megabytes, (task, source))
+        rows.append(row)
+    print(*rows, sep="\n")
+    write_results("video_memory", rows, size=(320, 180), rate=rate)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    "Run one of the three parts."
+    parser = argparse.ArgumentParser(description="Measure the marking of video.")
+    parser.add_argument("part", choices=["accuracy", "speed", "memory"])
+    parser.add_argument("clips", nargs="?", help="a folder of animated WebP files")
+    parser.add_argument("--count", type=int, default=40, help="clips, for accuracy")
+    options = parser.parse_args(arguments)
+    key, clips = key_of(RAW.new("cpu")), find_clips(options.clips)
+    largest = max(clips, key=lambda path: clips[path][1])  # It needs least enlarging
+    with tempfile.TemporaryDirectory() as folder:
+        if options.part == "accuracy":
+            accuracy(key, clips, options.count, Path(folder))
+        elif options.part == "speed":
+            speed(key, largest, Path(folder))
+        else:
+            memory(largest, Path(folder))
+
+
+if __name__ == "__main__":
+    main()
