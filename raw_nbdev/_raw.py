@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Device', 'FilePath', 'DiffusersWatermark', 'RAW', 'key_of']
 
-# %% ../nbs/library/raw.ipynb #08d3336b
+# %% ../nbs/library/raw.ipynb #fa479bd8
 import os
 import warnings
 from collections.abc import Iterable
@@ -25,9 +25,12 @@ from ._keys.recipes import get_recipe
 from ._keys.training import train_key
 from ._marking.calibration import calibrate
 from ._marking.certified import certify
-from ._marking.detection import examine
-from ._marking.files import FileReport, mark_file, output_path
+from ._marking.clips_detection import examine_frames
+from ._marking.clips_frames import mark_clip_frames
+from ._marking.detection import Detection
+from ._marking.files import FileReport, output_path
 from ._marking.folders import FolderReport, Mirror
+from ._marking.media import examine_media, mark_media_file
 from ._marking.messages import order_for
 from ._marking.order import Stamp
 from ._marking.pipelines import mark_decoded
@@ -66,7 +69,7 @@ class DiffusersWatermark:
         range, dtype and device."""
         return mark_decoded(key_of(self.raw), images, self.strength)
 
-# %% ../nbs/library/raw.ipynb #1ae2eee6
+# %% ../nbs/library/raw.ipynb #a524a5a8
 class RAW:
     """A secret key that marks images and finds its mark again.
     Get one from `RAW.new`, `RAW.train` or `RAW.load`."""
@@ -169,7 +172,7 @@ class RAW:
     def embed(
         self,
         # A PIL image; an array or tensor in grey, RGB or RGBA, with the channels first
-        # or last; a file's bytes, or an open file; or a list or batch of them
+        # or last; an image or video file's bytes, or an open file; or a list or batch
         image: Any,
         strength: float = 1.0,  # Higher is more robust and more visible
         *,
@@ -200,9 +203,8 @@ class RAW:
         # Search every position, scale, slant and perspective, as a screenshot needs
         thorough: bool = False,
         # Use the smoothed detector that `calibrate` set up. It bounds misses under
-        # small
-        # changes, but is not the plain detector: it misses turned images, and reads no
-        # message
+        # small changes, but is not the plain detector: it misses turned images, and
+        # reads no message
         certified: bool = False,
         *,
         max_pixels: int = MAX_PIXELS,  # A larger file is refused from its header
@@ -220,9 +222,8 @@ class RAW:
             return [self.detect(one, *options, max_pixels=max_pixels) for one in image]
         if certified:
             return certify(key, image, max_pixels)
-        return examine(
-            key, image, thorough, level=level, max_pixels=max_pixels
-        ).detection
+        found = examine_media(key, image, thorough, level=level, max_pixels=max_pixels)
+        return found.detection
 
     def calibrate(
         self,
@@ -273,12 +274,13 @@ class RAW:
         # An integer from 0 to 2**64 - 1 for the mark to carry
         message: int | None = None,
         provenance: Stamp | None = None,  # A `Provenance`, to label or sign the file
+        progress: bool = True,  # Show a progress bar while a video takes its time
     ) -> FileReport:
         """Mark a file, keeping its format and metadata, and check the mark in the bytes
         that are written."""
         key, output = key_of(self), output_path(source, destination, overwrite)
         order = order_for(key, strength, message, provenance, max_pixels)
-        report = mark_file(key, Path(source), output, order, overwrite)
+        report = mark_media_file(key, Path(source), output, order, overwrite, progress)
         _warn(f"{source}: {note}" for note in report.notes)
         return report
 
@@ -295,12 +297,13 @@ class RAW:
         # One message for every file; a `Ledger` gives each its own
         message: int | None = None,
         provenance: Stamp | None = None,  # A `Provenance`, to label or sign each file
+        videos: bool = False,  # Mark video files too, which are otherwise passed over
     ) -> FolderReport:
         """Mirror a folder tree with every image marked as by `embed_file`.
         A file that fails does not stop the rest."""
         key = key_of(self)
         order = order_for(key, strength, message, provenance, max_pixels)
-        mirror = Mirror(key, Path(source), Path(destination), order, overwrite)
+        mirror = Mirror(key, Path(source), Path(destination), order, overwrite, videos)
         report = mirror.run(workers, progress, tell=lambda file: None)
         if report.problems:
             count = len(report.problems)
@@ -308,6 +311,38 @@ class RAW:
                 f"{count} file(s) failed or have notes. {report!r}", stacklevel=2
             )
         return report
+
+    def embed_frames(
+        self,
+        # One clip: a (T, H, W, C) array, a (T, C, H, W) tensor, or a list or an
+        # iterator of images
+        frames: Any,
+        strength: float = 1.0,  # Higher is more robust and more visible
+        *,
+        # An integer from 0 to 2**64 - 1 for the mark to carry
+        message: int | None = None,
+        provenance: Stamp | None = None,  # A `Ledger.stamp`, to record the clip
+        fps: float = 24,  # Frames a second
+    ) -> Any:
+        """A clip's frames, of the same kind, with one mark held steady through them.
+        `embed` would give each its own, which a video codec erases."""
+        key = key_of(self)
+        order = order_for(key, strength, message, provenance, MAX_PIXELS)
+        return mark_clip_frames(key, frames, order, fps)
+
+    def detect_frames(
+        self,
+        frames: Any,  # One clip, as for `embed_frames`
+        # Accepted chance of accusing an unmarked clip; by default the key's own
+        false_alarm: float | None = None,
+        thorough: bool = False,  # Search as a cropped or boxed clip needs
+        *,
+        fps: float = 24,  # Frames a second, by which the marked stretches are timed
+    ) -> Detection:
+        "One `Detection` for a whole clip, from the evidence of its frames together."
+        key = key_of(self)
+        level = key.level(false_alarm)
+        return examine_frames(key, frames, fps, level, thorough).detection
 
     def for_diffusers(
         self,

@@ -5,12 +5,13 @@
 # %% auto #0
 __all__ = ['NOT_SEARCHED', 'detect_command']
 
-# %% ../../nbs/library/cli/detect.ipynb #6a852da3
+# %% ../../nbs/library/cli/detect.ipynb #95c5a877
 import json
 import os
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,10 +21,13 @@ from .streams import STANDARD, read_input, say
 from .._formats.decoding import read_frames
 from .._formats.encoder import saved
 from .._formats.opening import MAX_PIXELS, ImageFileError, Source
-from .._formats.walking import find_images
+from .._formats.video.containers import is_video
+from .._formats.walking import is_image, walk
 from .._images.boxes import with_box
 from .._marking.detection import Detection
 from .._marking.files import write_output
+from .._marking.folders import no_images, passed_over
+from .._marking.media import examine_media
 from .._provenance.ledger.book import Ledger
 from .._provenance.ledger.verdict import Verdict
 from .._provenance.reading import ProvenanceReport, read_provenance
@@ -31,15 +35,27 @@ from .._raw import RAW, key_of
 from .._support.parallel import in_parallel
 from .._support.text import rounded_up
 
-# %% ../../nbs/library/cli/detect.ipynb #f665002e
-def _expand(paths: Sequence[str]) -> Iterator[str]:
-    """Files as they were named, and the images in folders.
-    A folder with none stands for itself."""
-    for path in paths:
-        is_folder = path != STANDARD and os.path.isdir(path)
-        images = find_images(path) if is_folder else iter(())
-        yield str(next(images, path))
-        yield from map(str, images)
+# %% ../../nbs/library/cli/detect.ipynb #aeef12d4
+@dataclass
+class _Files:
+    "The files to test: those that were named, and those in the folders that were."
+
+    paths: Sequence[str]
+    videos: bool
+    passed_over: int = 0  # Videos met so far in folders, when none were asked for
+
+    def _is_wanted(self, path: Path) -> bool:
+        if not is_video(path):
+            return is_image(path)
+        self.passed_over += not self.videos
+        return self.videos
+
+    def __iter__(self) -> Iterator[str]:
+        for path in self.paths:
+            is_folder = path != STANDARD and os.path.isdir(path)
+            files = filter(self._is_wanted, walk(Path(path)) if is_folder else ())
+            yield str(next(files, path))  # A folder with none stands for itself
+            yield from map(str, files)
 
 # %% ../../nbs/library/cli/detect.ipynb #e516bae2
 NOT_SEARCHED = (
@@ -135,7 +151,7 @@ def _print_all(
             say(f"{path}: {one.line(quick)}", sys.stdout)
     return status
 
-# %% ../../nbs/library/cli/detect.ipynb #7f564517
+# %% ../../nbs/library/cli/detect.ipynb #b33ee901
 def detect_command(
     paths: Sequence[str],
     *,
@@ -148,6 +164,7 @@ def detect_command(
     false_alarm: float | None = None,
     ledger: str | None = None,
     draw: str | None = None,
+    videos: bool = False,
     workers: int | None = None,
     max_pixels: int = MAX_PIXELS,
 ) -> int:
@@ -163,41 +180,44 @@ def detect_command(
         raise ValueError("A ledger uses the key's own level. Leave out --false-alarm.")
     drawing = _check_drawing(draw, paths) if draw else None
     raw = RAW.load(key, device)
-    key_of(raw).level(false_alarm)  # A bad level is one error, not one for each file
+    # A bad level is one error, not one for each file
+    level = key_of(raw).level(false_alarm)
+    search = partial(
+        examine_media, key_of(raw), level=level, max_pixels=max_pixels, progress=True
+    )
     book = Ledger(ledger, raw, create=False) if ledger else None
     wide = not (quick or certified)
 
     def answer(source: Source) -> _Answer:
-        if book is None:
-            verdict = None
-            found = raw.detect(
-                source, false_alarm, wide, certified, max_pixels=max_pixels
-            )
-        else:
+        if draw and is_video(source):
+            raise ValueError("--draw saves a still picture. Name an image.")
+        verdict = None
+        if book is not None:
             verdict = book.verify(source, wide, max_pixels=max_pixels)
             found = verdict.detection
+        elif certified:
+            found = raw.detect(source, certified=True, max_pixels=max_pixels)
+        else:
+            found = search(source, wide).detection
         if draw and drawing:
             first = next(read_frames(source, max_pixels, partial=True)).rgb()
-            write_output(
-                Path(draw), saved(with_box(first, found.region), drawing), False
-            )
+            boxed = saved(with_box(first, found.region), drawing)
+            write_output(Path(draw), boxed, overwrite=False)
         return _Answer(found, read_provenance(source), verdict)
 
     def answer_or_reason(path: str) -> tuple[str, _Answer | str]:
         if path != STANDARD and os.path.isdir(path) and os.access(path, os.R_OK):
-            return (
-                path,
-                "The folder has no images. Give one with PNG, JPEG or the like.",
-            )
+            return path, f"The folder {no_images(0)}"
         try:
             return path, answer(read_input() if path == STANDARD else path)
         except ImageFileError as error:
             return path, error.reason
 
     is_one_file = len(paths) == 1 and not os.path.isdir(paths[0])
-    results = in_parallel(
-        answer_or_reason, _expand(paths), 1 if is_one_file else workers
-    )
-    return _print_all(
-        results, as_json, quick and raw.recipe == "default" and not certified
-    )
+    files = _Files(paths, videos)
+    results = in_parallel(answer_or_reason, files, 1 if is_one_file else workers)
+    is_quick = quick and raw.recipe == "default" and not certified
+    status = _print_all(results, as_json, is_quick)
+    if files.passed_over:
+        say(passed_over(files.passed_over), sys.stderr)
+    return status

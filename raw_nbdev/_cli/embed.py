@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['embed_command']
 
-# %% ../../nbs/library/cli/embed.ipynb #323c98df
+# %% ../../nbs/library/cli/embed.ipynb #b8098f1d
 import os
 import sys
 from pathlib import Path
@@ -13,18 +13,18 @@ from typing import Any
 
 from .streams import STANDARD, read_input, say
 from .._formats.opening import MAX_PIXELS
+from .._formats.video.containers import is_video
 from .._keys.key import Key
 from raw_nbdev._marking.files import (
     FileReport,
     blaming,
-    mark_content,
-    mark_file,
     output_path,
     read_image_file,
     report_on,
     write_output,
 )
 from .._marking.folders import FolderReport, Mirror
+from .._marking.media import mark_media_content, mark_media_file
 from .._marking.messages import order_for
 from .._marking.order import Order, Stamp
 from .._provenance.ledger.book import Ledger
@@ -59,11 +59,19 @@ def _stamp(
         )
     return provenance
 
-# %% ../../nbs/library/cli/embed.ipynb #70d205e9
+# %% ../../nbs/library/cli/embed.ipynb #2fa5336b
+def _read(source: str, max_pixels: int) -> bytes:
+    if source == STANDARD:
+        return read_input()
+    if is_video(source):
+        return Path(source).read_bytes()
+    return read_image_file(Path(source), max_pixels)
+
+
 def _mark_stream(
     key: Key, source: str, destination: str, order: Order, overwrite: bool
 ) -> FileReport:
-    "Mark one image that comes from, or goes to, a standard stream."
+    "Mark one file that comes from, or goes to, a standard stream."
     output = Path(destination)
     if destination != STANDARD:
         if os.path.isdir(destination) or destination.endswith(("/", os.sep)):
@@ -76,20 +84,15 @@ def _mark_stream(
             "An image would garble the terminal. Redirect standard output."
         )
     with blaming(Path(source)):
-        from_input = source == STANDARD
-        data = (
-            read_input()
-            if from_input
-            else read_image_file(Path(source), order.max_pixels)
-        )
-        new = mark_content(key, data, order)
+        data = _read(source, order.max_pixels)
+        new = mark_media_content(key, data, order)
         if destination == STANDARD:
             sys.stdout.buffer.write(new.data)
         else:
             write_output(output, new.data, overwrite)
     return report_on(Path(source), output, data, new)
 
-# %% ../../nbs/library/cli/embed.ipynb #ab98fd2e
+# %% ../../nbs/library/cli/embed.ipynb #65fe97e9
 def embed_command(
     source: str,
     destination: str,
@@ -101,6 +104,7 @@ def embed_command(
     workers: int | None = None,
     max_pixels: int = MAX_PIXELS,
     message: int | None = None,
+    videos: bool = False,
     **provenance: Any,  # See `_stamp`
 ) -> int:
     "Mark a file or a folder and print the counts. Returns 2 if any file failed."
@@ -112,14 +116,14 @@ def embed_command(
     if source != STANDARD and os.path.isdir(source):
         if destination == STANDARD:
             raise ValueError("Standard output takes one image. Give a folder instead.")
-        mirror = Mirror(held, Path(source), Path(destination), order, overwrite)
+        mirror = Mirror(held, Path(source), Path(destination), order, overwrite, videos)
         report = mirror.run(workers, True, tell=lambda file: say(file, sys.stderr))
     else:
         if STANDARD in (source, destination):
             file = _mark_stream(held, source, destination, order, overwrite)
         else:
             output = output_path(source, destination, overwrite)
-            file = mark_file(held, Path(source), output, order, overwrite)
+            file = mark_media_file(held, Path(source), output, order, overwrite, True)
         if file.notes or file.strength != strength:
             say(file, sys.stderr)
         marked = int(file.status == "marked")

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Loss', 'loss_of', 'certify']
 
-# %% ../../nbs/library/marking/certified.ipynb #1d2a5f77
+# %% ../../nbs/library/marking/certified.ipynb #234e2314
 import math
 import os
 import warnings
@@ -18,6 +18,7 @@ from torch import Tensor
 
 from .._formats.encoding import take_apart
 from .._formats.opening import ImageFileError, format_of
+from .._formats.video.containers import is_video
 from .._images.tensors import as_batch
 from .._keys.certificate import Certificate, certified_test
 from .._keys.key import Key
@@ -44,7 +45,7 @@ def loss_of(data: bytes, pixels: int) -> Loss | None:
                 return None
     return Loss(str(kind), 8 * len(data) / pixels)
 
-# %% ../../nbs/library/marking/certified.ipynb #b40fd9d7
+# %% ../../nbs/library/marking/certified.ipynb #9f3549df
 def _outside(
     certificate: Certificate, image: Tensor, loss: Loss | None
 ) -> Iterator[str]:
@@ -70,6 +71,9 @@ def certify(key: Key, image: Any, max_pixels: int) -> Detection:
     source = image if is_path else content_of(image)
     if source is None:
         pixels, loss = key.testable(as_batch(image))[0], None
+    elif is_video(source):
+        reason = "A certificate covers images, not video. Use plain detection."
+        raise ImageFileError(reason, source)
     else:
         pixels = next(frames_to_test(key, source, max_pixels))
         data = source if isinstance(source, bytes) else Path(source).read_bytes()

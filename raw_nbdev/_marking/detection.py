@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Detection', 'Finding', 'examine_pixels', 'frames_to_test', 'examine']
 
-# %% ../../nbs/library/marking/detection.ipynb #238b0083
+# %% ../../nbs/library/marking/detection.ipynb #86fab5cd
 import math
 import os
 from collections.abc import Iterator
@@ -21,12 +21,13 @@ from .._images.tensors import as_batch
 from .._keyed.message import read_message
 from .._keyed.sighting import Sighting
 from .._keyed.verifier import KeyedVerifier
+from .._keyed.video_scan import Stretch
 from .._keys.key import Key
 from .._support.checks import check_number
 from .._support.streams import content_of
 from .._support.text import rounded_up
 
-# %% ../../nbs/library/marking/detection.ipynb #57fc4830
+# %% ../../nbs/library/marking/detection.ipynb #4c98ffe4
 @dataclass(frozen=True)
 class Detection:
     """The verdict on one image or clip. It is truthy when the mark was found.
@@ -39,12 +40,12 @@ class Detection:
     watermarked: bool  # Whether the mark was found
     score: float  # Higher is more evidence of the mark
     p_value: float  # At most the chance that an unmarked image gives evidence as strong
-    # The marked part's (left, top, right, bottom) in the upright image's pixels; None
-    # if
-    # no mark was found, and for a paper-recipe key or a certified verdict
+    # The marked part's (left, top, right, bottom) in the upright image's pixels. None
+    # if no mark was found, and for a paper-recipe key or a certified verdict
     region: tuple[int, int, int, int] | None = None
     message: int | None = None  # The 64 bits that the mark carries, if they can be read
-    stretches: tuple[Any, ...] = ()  # A clip's marked times: (start, end, message)
+    # A clip's marked times, each with `start` and `end` in seconds, and `message`
+    stretches: tuple[Stretch, ...] = ()
 
     def __bool__(self) -> bool:
         return self.watermarked

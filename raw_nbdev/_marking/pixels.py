@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['embed_picture', 'embed_pixels', 'embed_in_memory']
 
-# %% ../../nbs/library/marking/pixels.ipynb #eafd2739
+# %% ../../nbs/library/marking/pixels.ipynb #a6a01a0d
 import os
 from collections.abc import Callable
 from typing import Any
@@ -18,9 +18,9 @@ from .._formats.frames import Frame, to_frame
 from .._formats.opening import ImageFileError
 from .._images.tensors import restore, with_all_channels
 from .._keys.key import Key
-from .files import mark_content
 from .frames import mark_frame
 from .ladder import held_message, mark_frames
+from .media import mark_media_content
 from .order import Order
 from .._support.streams import content_of
 
@@ -112,7 +112,7 @@ def embed_pixels(
         notes += more
     return restore(torch.stack(results), image), notes
 
-# %% ../../nbs/library/marking/pixels.ipynb #c27a032e
+# %% ../../nbs/library/marking/pixels.ipynb #b54b8247
 def embed_in_memory(
     key: Key, image: Any, order: Order, check: bool
 ) -> tuple[Any, list[str]]:
@@ -122,7 +122,7 @@ def embed_in_memory(
             "`embed` takes an image, not a path. Use `embed_file` or `embed_folder`."
         )
     if (content := content_of(image)) is not None:
-        outcome = mark_content(key, content, order)
+        outcome = mark_media_content(key, content, order)
         return outcome.data, outcome.notes
     if order.is_stamped:
         raise ValueError(
