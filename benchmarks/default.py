@@ -1,7 +1,6 @@
 """Look, detection after edits, the trade-off between them, attacks and speed."""
 
 import argparse
-import io
 import math
 import multiprocessing
 import re
@@ -17,82 +16,24 @@ from typing import Any
 
 import numpy as np
 import torch
-from PIL import Image, ImageEnhance, ImageFilter, ImageOps
+from PIL import ImageOps
 
+from benchmarks.edits import EVERYDAY, Picture, on_pictures, public_key
 from raw_nbdev._images.source import ImageSource
-from raw_nbdev._images.tensors import to_pil, to_tensor
+from raw_nbdev._images.tensors import to_tensor
 from raw_nbdev._keyed.counterfeit import Attacker, aligned_sum, climb
-from raw_nbdev._keyed.fast_watermark import FastKeyedWatermark
-from raw_nbdev._keyed.glance import GlancingVerifier
-from raw_nbdev._keyed.training import load_shipped
-from raw_nbdev._keyed.verifier import pair
-from raw_nbdev._raw import RAW
 from raw_nbdev._support.devices import seeded
 from raw_nbdev._support.extras import require
 from raw_nbdev._support.results import write_results
-from raw_nbdev.attacks import JPEG, PAPER_ATTACKS, Crop, Rotate
+from raw_nbdev.attacks import PAPER_ATTACKS
 from raw_nbdev.baselines import baselines
 from raw_nbdev.metrics import auroc, psnr
 
-Picture = Image.Image
-Edit = Callable[[Picture], Picture]
 Rows = Iterator[dict[str, Any]]
-
-
-def _on_pictures(attack: Callable[[torch.Tensor], torch.Tensor]) -> Edit:
-    return lambda picture: to_pil(attack(to_tensor(picture)[None]))
-
-
-def _webp(picture: Picture) -> Picture:
-    picture.save(file := io.BytesIO(), "WEBP", quality=50)
-    return Image.open(file)
-
-
-def _covered(picture: Picture) -> Picture:
-    covered = picture.copy()
-    covered.paste("white", (0, 3 * picture.height // 4, *picture.size))
-    return covered
-
-
-def _repost(picture: Picture) -> Picture:
-    cropped = _on_pictures(Crop(0.9))(_on_pictures(JPEG(80))(picture))
-    return _on_pictures(JPEG(70))(ImageOps.scale(cropped, 0.675))
-
-
-EVERYDAY: dict[str, Edit] = {
-    "jpeg 30": _on_pictures(JPEG(30)),
-    "webp 50": _webp,
-    "greyscale": ImageOps.grayscale,
-    "mirror": ImageOps.mirror,
-    "turn up to 30°": lambda picture: _on_pictures(
-        Rotate(60 * float(torch.rand(())) - 30)
-    )(picture),
-    "thumbnail at 35%": lambda picture: ImageOps.scale(picture, 0.35),
-    "crop to 16:9": lambda picture: ImageOps.fit(
-        picture, (picture.width, picture.width * 9 // 16)
-    ),
-    "stretch by 30%": lambda picture: picture.resize(
-        (picture.width * 13 // 10, picture.height)
-    ),
-    "a quarter covered": _covered,
-    "screenshot": lambda picture: ImageOps.expand(
-        ImageOps.scale(picture, 0.8), (25, 65, 65, 25), "gainsboro"
-    ),
-    "sharpen and saturate": lambda picture: (
-        ImageEnhance.Color(picture).enhance(1.5).filter(ImageFilter.SHARPEN)
-    ),
-    "repost": _repost,
-}
 
 
 # Butteraugli is an outside program, `butteraugli_main` from libjxl's tools. Without it
 # its columns stay empty.
-def _key(trained: bool = True) -> RAW:
-    "A key with a public secret, so that a measurement repeats."
-    modules = pair(FastKeyedWatermark(), GlancingVerifier(), bytes(range(32)))
-    return RAW("default", *(load_shipped(*modules) if trained else modules), "cpu")
-
-
 def _butteraugli(original: Picture, marked: Picture) -> float:
     if not (program := shutil.which("butteraugli_main")):
         return math.nan
@@ -128,20 +69,20 @@ def _look(
 
 def look(pictures: list[Picture]) -> Rows:
     "How visible the mark is."
-    yield _look(pictures, _key().embed(pictures), len(pictures))
+    yield _look(pictures, public_key().embed(pictures), len(pictures))
 
 
 def edits(pictures: list[Picture]) -> Rows:
     """The plain search after the paper's edits, and the thorough one
     after everyday edits."""
-    raw = _key()
+    raw = public_key()
     marked = raw.embed(pictures)
     plain: dict[str, Callable[..., torch.Tensor]] = {
         "clean": torch.clone,
         **PAPER_ATTACKS,
     }
     for name, attack in plain.items():
-        edit = _on_pictures(attack)
+        edit = on_pictures(attack)
         hits, others = (
             [raw.detect(edit(one)) for one in group] for group in (marked, pictures)
         )
@@ -170,7 +111,7 @@ def edits(pictures: list[Picture]) -> Rows:
 def strength(pictures: list[Picture]) -> Rows:
     "Look against detection as the strength varies, before training and after."
     for trained in False, True:
-        raw = _key(trained)
+        raw = public_key(trained)
         for value in 0.4, 0.55, 0.75, 1.0, 1.5:
             marked = raw.embed(pictures, value)
             found = {
@@ -188,7 +129,7 @@ def strength(pictures: list[Picture]) -> Rows:
 def attacks(pictures: list[Picture]) -> Rows:
     """Forgery and removal by someone who studies the first half of the images and
     attacks the second."""
-    raw, attacker = _key(), Attacker()
+    raw, attacker = public_key(), Attacker()
     squares = torch.stack(
         [to_tensor(ImageOps.fit(one, (512, 512))) for one in pictures]
     )
@@ -270,7 +211,7 @@ def _milliseconds(work: Callable[[Any], Any], items: Sequence[Any]) -> float:
 
 def speed(pictures: list[Picture]) -> Rows:
     "Median time for one 512 × 512 uint8 image, beside the baselines."
-    raw, squares = _key(), [ImageOps.fit(one, (512, 512)) for one in pictures]
+    raw, squares = public_key(), [ImageOps.fit(one, (512, 512)) for one in pictures]
     arrays = [np.array(one) for one in squares]
     ours: dict[str, Callable[[Any], Any]] = {
         "copy the image": np.copy,
@@ -292,7 +233,7 @@ def speed(pictures: list[Picture]) -> Rows:
 
 
 def _one_size(picture: Picture, size: tuple[int, int]) -> dict[str, Any]:
-    raw, array = _key(), np.array(picture.resize(size))
+    raw, array = public_key(), np.array(picture.resize(size))
     embed, marked = _milliseconds(raw.embed, [array] * 3), raw.embed(array)
     detect = _milliseconds(raw.detect, [marked])
     peak = (

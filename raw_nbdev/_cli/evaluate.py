@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['SLOW_COUNT', 'read_prompt', 'evaluate_command']
 
-# %% ../../nbs/library/cli/evaluate.ipynb #1b433ed9
+# %% ../../nbs/library/cli/evaluate.ipynb #ddc29f37
 import codecs
 import sys
 from contextlib import suppress
@@ -18,7 +18,7 @@ from .._support.checks import check_number
 from .._support.extras import require
 from ..attacks import PAPER_ATTACKS
 from ..baselines import baselines as all_baselines
-from ..evaluation import Variant, evaluate
+from ..evaluation import ANYWHERE_ATTACKS, Variant, evaluate
 from ..quality import quality_metrics
 from ..regeneration import regeneration_attacks
 
@@ -58,7 +58,7 @@ def _check_plot(plot: Path) -> None:
             "a folder that exists."
         )
 
-# %% ../../nbs/library/cli/evaluate.ipynb #18c5a4dc
+# %% ../../nbs/library/cli/evaluate.ipynb #1f2d8d57
 def evaluate_command(
     images: str | Path,
     key: str | Path,
@@ -68,6 +68,7 @@ def evaluate_command(
     as_json: bool = False,
     false_alarm: float = 0.01,
     thorough: bool = False,
+    anywhere: bool = False,
     regeneration: bool = False,
     quality: bool = False,
     weights: str | Path | None = None,
@@ -95,7 +96,7 @@ def evaluate_command(
         check_number("--slow-count", slow_count, 0, whole=True)
 
     watermarks: dict[str, Any] = {
-        "RAW": Variant(RAW.load(key, device=device), thorough=thorough)
+        "RAW": Variant(RAW.load(key, device=device), thorough=thorough or anywhere)
     }
     watermarks |= all_baselines(seed) if baselines else {}
     regenerating = (
@@ -106,7 +107,7 @@ def evaluate_command(
     report = evaluate(
         paths,
         watermarks,
-        {**PAPER_ATTACKS, **regenerating},
+        {**PAPER_ATTACKS, **(ANYWHERE_ATTACKS if anywhere else {}), **regenerating},
         metrics=metrics,
         prompts=[read_prompt(path) for path in paths] if quality else None,
         count=count,

@@ -104,16 +104,16 @@ def _markdown(table: list[list[str]]) -> str:
         for line in lines
     )
 
-# %% ../../nbs/library/evaluation/report.ipynb #55815078
+# %% ../../nbs/library/evaluation/report.ipynb #e8abd852
 @dataclass(frozen=True, repr=False)
 class Report:
     "The results of `evaluate`. Print it, or index it as `report[watermark, attack]`."
 
-    embedding: list[EmbeddingRow]
-    detection: list[DetectionRow]
-    quality: list[QualityRow]
-    false_alarm: float
-    seed: int
+    embedding: list[EmbeddingRow]  # One row for each watermark
+    detection: list[DetectionRow]  # One for each watermark and attack
+    quality: list[QualityRow]  # One for each watermark and metric
+    false_alarm: float  # The rate at which the rows' `detected` was read
+    seed: int  # The one that `evaluate` was given
     # Why each image that could not be read was left out
     unreadable: list[str] = field(default_factory=list)
 

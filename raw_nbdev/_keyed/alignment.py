@@ -115,9 +115,8 @@ def align(
         places, matches = carry(to_mark, centres), template.match(evidence, to_mark)
         step = _step(matches, places, noise, template.steepness)
         moved = np.abs(carry(step, places) - places).mean()
-        if not moved < TILE / 8:  # Further than a match can be felt: this is noise
+        # A shorter step gains nothing, and a longer one is beyond what a match can feel
+        if not 0.05 < moved < TILE / 8:
             break
         to_mark = step @ to_mark
-        if moved < 0.02:
-            break
     return to_mark

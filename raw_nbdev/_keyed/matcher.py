@@ -56,13 +56,13 @@ class Matcher:
         "The best of a family's tests."
         view, spectrum = family.view, family.spectrum
         if spectrum is None:
-            spectrum = fine_spectrum(torch.from_numpy(view.evidence)[None])
+            spectrum = fine_spectrum(torch.from_numpy(view.evidence)[None], 2)
         spectra = self.spectra[: family.orientations]
 
         def read(geometries: Tensor) -> Tensor:
             return read_lattice(spectrum, geometries)[0] * self.gains
 
-        batches = family.geometries.split(224 // len(spectra))  # To stay in the cache
+        batches = family.geometries.split(112 // len(spectra))  # To stay in the cache
         scores = torch.cat([best_scores(read(some), spectra) for some in batches])
         z, geometry = float(scores.max()), family.geometries[scores.argmax()]
 

@@ -40,15 +40,15 @@ def sighting_of(lead: Lead, matcher: Matcher, size: tuple[int, int]) -> Sighting
     )
 
 
-def tighten(lead: Lead, matcher: Matcher, steps: int = 8) -> Lead:
+def tighten(lead: Lead, matcher: Matcher) -> Lead:
     "The lead with its map aligned, and its view cut down to the marked part."
     evidence, to_mark = lead.sign * lead.view.evidence, lead.to_mark
-    aligned = align(evidence, to_mark, matcher.sharp, steps)
-    before, after = (
-        matcher.score(fold_along(evidence, one)) for one in (to_mark, aligned)
-    )
-    if after > math.sqrt(before**2 + _BY_CHANCE):
-        to_mark = aligned
+    aligned = align(evidence, to_mark, matcher.sharp, 8)
+    if aligned is not to_mark:
+        before = matcher.score(fold_along(evidence, to_mark))
+        after = matcher.score(fold_along(evidence, aligned))
+        if after > math.sqrt(before**2 + _BY_CHANCE):
+            to_mark = aligned
     box = marked_box(evidence, to_mark, matcher.sharp)
     view = lead.view.window(*box)
     return replace(lead, view=view, to_mark=to_mark @ moving(*box[:2]))
