@@ -91,7 +91,9 @@ class Baseline:
         )
         return float(np.mean(decoded == self.message))
 
-# %% ../nbs/library/baselines.ipynb #96bdf1f7
-def baselines(seed: int = 0) -> dict[str, Baseline]:
+# %% ../nbs/library/baselines.ipynb #c7cddc81
+def baselines(
+    seed: int = 0,  # Chooses the bits that each one embeds
+) -> dict[str, Baseline]:
     "The three baselines by name, ready for `evaluate`."
     return {name: Baseline(name, seed) for name in _METHODS}

@@ -33,8 +33,12 @@ def to_uint8(images: Tensor) -> Tensor:
         else (images.float() * 255).round_().clamp_(0, 255).byte()
     )
 
-# %% ../../nbs/library/images/tensors.ipynb #a3000d56
-def resize(images: Tensor, size: Sequence[int], mode: str = "bicubic") -> Tensor:
+# %% ../../nbs/library/images/tensors.ipynb #6b759d82
+def resize(
+    images: Tensor,  # (B, C, H, W), as floats
+    size: Sequence[int],  # The new height and width
+    mode: str = "bicubic",  # "bicubic" or "bilinear", each antialiased
+) -> Tensor:
     """A differentiable resize of a float batch.
     It is linear, treats each channel alone, and does not clip."""
     if images.shape[-2:] == tuple(size):
@@ -140,7 +144,7 @@ def restore(batch: Tensor, like: Any) -> Any:
         return result.contiguous() if like.is_contiguous() else result
     return result.contiguous().cpu().numpy().astype(like.dtype, copy=False)
 
-# %% ../../nbs/library/images/tensors.ipynb #6489c532
+# %% ../../nbs/library/images/tensors.ipynb #7df35314
 def _single(image: Any) -> Tensor:
     batch = as_batch(image)
     if len(batch) != 1:
@@ -151,12 +155,16 @@ def _single(image: Any) -> Tensor:
     return batch[0]
 
 
-def to_tensor(image: Any) -> Tensor:
+def to_tensor(
+    image: Any,  # A PIL image, an array or a tensor
+) -> Tensor:
     "One image of any kind as a `(3, H, W)` float32 tensor in [0, 1]."
     return to_float(_single(image)).contiguous()
 
 
-def to_pil(image: Any) -> Image.Image:
+def to_pil(
+    image: Any,  # A PIL image, an array or a tensor
+) -> Image.Image:
     "One image of any kind as an 8-bit RGB PIL image."
     if isinstance(image, Image.Image):
         image = to_rgb(image)
