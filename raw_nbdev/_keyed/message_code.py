@@ -84,7 +84,7 @@ def _best_rings(
         bits[:, step], paths = windows[paths] >> MEMORY, parents[paths]
     return bits
 
-# %% ../../nbs/library/keyed/message_code.ipynb #4cf7d5b9
+# %% ../../nbs/library/keyed/message_code.ipynb #4a0f94d7
 def _chance_score(soft: np.ndarray) -> float:
     "A score that the best word seldom reaches when the soft values are noise."
     squares = np.square(soft)
@@ -100,10 +100,11 @@ def likeliest_words(
 ) -> Iterator[np.ndarray]:
     "The bits of the words that fit best, in order; none if they fit as noise would."
     largest = np.abs(soft).max()
-    if not 0 < largest < math.inf:
+    if not count or not 0 < largest < math.inf:
         return
     soft = (soft / largest).astype(np.float32)
-    gains = np.einsum("st,tw->sw", soft, _SIGNS.T.copy())  # `@` would wake threads
+    # In pieces too small for BLAS to wake its threads, which would compete with torch's
+    gains = np.concatenate([piece @ _SIGNS.T for piece in np.array_split(soft, 4)])
     before = _sweep(gains)
     if before[-1].max() - before[0].max() < _chance_score(soft):
         return
