@@ -11,11 +11,13 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
 from PIL import Image, ImageOps
 
+from raw_nbdev._formats.encoder import saved
 from raw_nbdev._formats.encoding import take_apart
 from raw_nbdev._images.source import ImageSource
 from raw_nbdev._raw import RAW
@@ -23,11 +25,11 @@ from raw_nbdev._support.atomic import write_atomic
 from raw_nbdev._support.parallel import in_parallel
 from raw_nbdev._support.results import write_results
 
-# One folder is rewritten three ways, each on all cores, in turn and several times:
-# - marked: `embed_folder`, with both of its checks;
-# - unmarked: the same reader, writer and atomic write, with no mark and no check;
+# The same files are rewritten three ways, in turn and several times:
+# - marked: with both checks, as `embed` and `embed_folder` do it;
+# - unmarked: the package's own decoding to RGB and encoding, with no mark and no check;
 # - Pillow: a bare open and save, which keeps no metadata, matches no size and does not
-# wait for the disk.
+#   wait for the disk.
 _KINDS: dict[str, dict[str, Any]] = {
     "PNG": {},
     "JPEG": {"quality": 90},
@@ -35,15 +37,57 @@ _KINDS: dict[str, dict[str, Any]] = {
 }
 
 
-def _unmarked(path: Path, output: Path) -> None:
-    frames, encoder = take_apart(path.read_bytes())
+def _unmarked(data: bytes) -> bytes:
+    frames, encoder = take_apart(data)
     encoder.match(frames)
-    write_atomic(output / path.name, encoder.encode(frames), overwrite=False)
+    return encoder.encode(frames)
 
 
-def _pillow(path: Path, output: Path) -> None:
-    with Image.open(path) as picture:
-        picture.save(output / path.name, **_KINDS[str(picture.format)])
+def _pillow(data: bytes) -> bytes:
+    picture = Image.open(BytesIO(data))
+    return saved(picture, str(picture.format), **_KINDS[str(picture.format)])
+
+
+def _ratios(seconds: dict[str, float]) -> dict[str, float]:
+    others = "unmarked", "pillow"
+    return {
+        f"times_{way}": round(seconds["marked"] / seconds[way], 2) for way in others
+    }
+
+
+def one_jpeg(raw: RAW, pictures: list[Image.Image], repeats: int = 5) -> dict[str, Any]:
+    "Milliseconds for one JPEG in memory: the median file's, each at its median time."
+    ways: dict[str, Callable[[bytes], Any]] = {"marked": raw.embed}
+    ways["with_message"] = partial(raw.embed, message=0x5EED)
+    ways |= {"unmarked": _unmarked, "pillow": _pillow}
+
+    def timed(work: Callable[[bytes], Any], data: bytes) -> float:
+        started = time.perf_counter()
+        work(data)
+        return time.perf_counter() - started
+
+    times: dict[str, list[float]] = {way: [] for way in ways}
+    for picture in pictures:
+        data = saved(picture, "JPEG", **_KINDS["JPEG"])
+        for way, work in ways.items():
+            times[way].append(
+                statistics.median(timed(work, data) for _ in range(repeats))
+            )
+    seconds = {way: statistics.median(times[way]) for way in ways}
+    return {
+        "side": pictures[0].width,
+        "files": len(pictures),
+        **{f"{way}_ms": round(1000 * seconds[way], 1) for way in ways},
+        **_ratios(seconds),
+    }
+
+
+def _unmarked_file(path: Path, output: Path) -> None:
+    write_atomic(output / path.name, _unmarked(path.read_bytes()), overwrite=False)
+
+
+def _pillow_file(path: Path, output: Path) -> None:
+    (output / path.name).write_bytes(_pillow(path.read_bytes()))
 
 
 def _each(rewrite: Callable[[Path, Path], None], folder: Path, output: Path) -> None:
@@ -60,26 +104,25 @@ def _seconds(work: Callable[[Path, Path], object], folder: Path) -> float:
 def speed(
     raw: RAW, pictures: list[Image.Image], kind: str, repeats: int = 3
 ) -> dict[str, Any]:
-    "Files a second, marked and not, for `pictures` saved as `kind`."
+    "Files a second on all cores, marked and not, for `pictures` saved as `kind`."
+    count = len(pictures)
 
     def mark(folder: Path, output: Path) -> None:
-        if (report := raw.embed_folder(folder, output, progress=False)).marked != len(
-            pictures
-        ):
+        report = raw.embed_folder(folder, output, progress=False)
+        if report.marked != count:
             raise ValueError(f"Not every file was marked: {report!r}")
 
     ways: dict[str, Any] = {
         "marked": mark,
-        "unmarked": partial(_each, _unmarked),
-        "pillow": partial(_each, _pillow),
+        "unmarked": partial(_each, _unmarked_file),
+        "pillow": partial(_each, _pillow_file),
     }
     with tempfile.TemporaryDirectory() as name:
-        list(
-            in_parallel(
-                lambda n: pictures[n].save(f"{name}/{n}.{kind}", **_KINDS[kind]),
-                range(len(pictures)),
-            )
-        )
+
+        def save(number: int) -> None:
+            pictures[number].save(f"{name}/{number}.{kind}", **_KINDS[kind])
+
+        list(in_parallel(save, range(count)))
         rounds = [
             {way: _seconds(work, Path(name)) for way, work in ways.items()}
             for _ in range(repeats)
@@ -88,10 +131,9 @@ def speed(
     return {
         "format": kind,
         "side": pictures[0].width,
-        "files": len(pictures),
-        **{f"{way}_per_second": round(len(pictures) / seconds[way], 1) for way in ways},
-        "times_unmarked": round(seconds["marked"] / seconds["unmarked"], 2),
-        "times_pillow": round(seconds["marked"] / seconds["pillow"], 2),
+        "files": count,
+        **{f"{way}_per_second": round(count / seconds[way], 1) for way in ways},
+        **_ratios(seconds),
     }
 
 
@@ -108,6 +150,16 @@ print(report.marked, seconds, peak)
 """
 
 
+def _fill(folder: str, pictures: list[Image.Image], count: int) -> None:
+    "Write `count` JPEG files, repeating the pictures as needed."
+    paths = [os.path.join(folder, f"{number}.jpg") for number in range(count)]
+    for number, path in enumerate(paths):
+        if number < len(pictures):
+            pictures[number].save(path, **_KINDS["JPEG"])
+        else:
+            shutil.copy(paths[number % len(pictures)], path)
+
+
 def growth(
     pictures: list[Image.Image], counts: Sequence[int]
 ) -> Iterator[dict[str, Any]]:
@@ -117,17 +169,9 @@ def growth(
             tempfile.TemporaryDirectory() as source,
             tempfile.TemporaryDirectory() as output,
         ):
-            for number in range(count):
-                path = os.path.join(source, f"{number}.jpg")
-                if number < len(pictures):
-                    pictures[number].save(path, **_KINDS["JPEG"])
-                else:
-                    shutil.copy(
-                        os.path.join(source, f"{number % len(pictures)}.jpg"), path
-                    )
-            printed = subprocess.check_output(
-                [sys.executable, "-c", _TIMED_RUN, source, output]
-            )
+            _fill(source, pictures, count)
+            command = [sys.executable, "-c", _TIMED_RUN, source, output]
+            printed = subprocess.check_output(command)
         marked, seconds, kilobytes = map(float, printed.split())
         yield {
             "files": count,
@@ -138,45 +182,36 @@ def growth(
         }
 
 
+# A format, a side in pixels, and the share of `--count` that is used
 _FOLDERS = (
-    ("PNG", 512, 0.3),
-    ("PNG", 1024, 0.1),
+    ("PNG", 512, 0.2),
+    ("PNG", 1024, 0.06),
     ("JPEG", 512, 1),
-    ("JPEG", 1024, 0.5),
+    ("JPEG", 1024, 0.6),
     ("JPEG", 2048, 0.2),
-    ("WEBP", 512, 0.3),
+    ("WEBP", 512, 0.2),
 )
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    "Write the tables `files_speed` and `files_growth`."
-    parser = argparse.ArgumentParser(description="Time the marking of folders.")
+    "Write the tables `files_jpeg`, `files_speed` and `files_growth`."
+    parser = argparse.ArgumentParser(description="Time the marking of files.")
     parser.add_argument("images", help="a folder of unmarked images")
-    parser.add_argument(
-        "--count",
-        type=int,
-        default=150,
-        help="JPEG files of 512x512; slower kinds use fewer",
-    )
+    explanation = "JPEG files of 512x512; slower kinds use fewer"
+    parser.add_argument("--count", type=int, default=100, help=explanation)
     options = parser.parse_args(arguments)
     source, raw = ImageSource(options.images), RAW.new()
 
-    def squares(side: int, count: int) -> list[Image.Image]:
+    def squares(side: int, share: float) -> list[Image.Image]:
+        count = max(2, round(share * options.count))
         spread = range(0, len(source), max(1, len(source) // count))[:count]
         return [ImageOps.fit(source.picture(index), (side, side)) for index in spread]
 
-    sets = (
-        (kind, squares(side, max(2, round(share * options.count))))
-        for kind, side, share in _FOLDERS
-    )
-    write_results(
-        "files_speed",
-        [speed(raw, pictures, kind) for kind, pictures in sets],
-        repeats=3,
-    )
-    write_results(
-        "files_growth", list(growth(squares(512, options.count), (200, 2000)))
-    )
+    rows = [one_jpeg(raw, squares(side, 0.11)) for side in (512, 1024, 2048)]
+    write_results("files_jpeg", rows, repeats=5)
+    rows = [speed(raw, squares(side, share), kind) for kind, side, share in _FOLDERS]
+    write_results("files_speed", rows, repeats=3)
+    write_results("files_growth", list(growth(squares(512, 1), (200, 2000))))
 
 
 if __name__ == "__main__":

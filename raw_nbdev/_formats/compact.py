@@ -32,6 +32,7 @@ from raw_nbdev._formats.chunks import (
 from .decoding import open_heif
 from .encoder import Encoder, finer_quality, matching_quality, saved
 from .frames import Frame
+from .planes import with_sharp_chroma
 from .._support.extras import require
 
 # %% ../../nbs/library/formats/compact.ipynb #a8217db4
@@ -58,7 +59,14 @@ class _SizedEncoder(Encoder):
         return self._write(frames, finer_quality(self.quality, finer))
 
 
-def _saved_frames(frames: list[Frame], kind: str, **options: Any) -> bytes:
+def _saved_frames(
+    frames: list[Frame],
+    kind: str,
+    steps: tuple[int, int],  # The pixels across and down to one chroma sample
+    **options: Any,
+) -> bytes:
+    if steps != (1, 1) and frames[0].mode.startswith("RGB"):
+        frames = [with_sharp_chroma(frame, *steps) for frame in frames]
     first, *rest = (frame.picture() for frame in frames)
     options["duration"] = [round(frame.duration) for frame in frames]
     return saved(first, kind, save_all=bool(rest), append_images=rest, **options)
@@ -104,10 +112,12 @@ class WebpEncoder(_SizedEncoder):
 
     def _write(self, frames: list[Frame], quality: int) -> bytes:
         options = {"quality": quality, "lossless": self.lossless, **self.options}
+        if self.metadata:  # Any at all makes libwebp write the header that ours needs
+            options["xmp"] = b"stand-in"
+        steps = (1, 1) if self.lossless else (2, 2)
+        data = _saved_frames(frames, "WEBP", steps, exact=True, **options)
         if not self.metadata:
-            return _saved_frames(frames, "WEBP", exact=True, **options) + self.trailer
-        # Any metadata makes libwebp write the header that ours needs
-        data = _saved_frames(frames, "WEBP", exact=True, xmp=b"stand-in", **options)
+            return data + self.trailer
         header = bytearray(webp_parts(data).chunks[0][1])
         header[0] = header[0] & ~_METADATA_FLAGS[b"XMP "] | self.flags
         profile = [part for part in self.metadata if part[0] == b"ICCP"]
@@ -179,6 +189,7 @@ _NCLX = re.compile(rb"(?<=colrnclx)....", re.DOTALL)  # Primaries and transfer c
 # Flags in the third byte of the codec's configuration
 _DEEP, _TWELVE_BITS, _MONOCHROME, _CHROMA = 0x40, 0x20, 0x10, 0x0C
 _SUBSAMPLING = {0x00: "4:4:4", 0x08: "4:2:2", 0x0C: "4:2:0"}
+_STEPS = {"4:2:2": (2, 1), "4:2:0": (2, 2)}
 
 
 def _description(data: bytes) -> dict[bytes, bytes]:
@@ -236,7 +247,8 @@ class AvifEncoder(_BoxedEncoder):
             super().match(frames)
 
     def _write(self, frames: list[Frame], quality: int) -> bytes:
-        data = _saved_frames(frames, "AVIF", quality=quality, **self.options)
+        steps = _STEPS.get(self.options["subsampling"], (1, 1))
+        data = _saved_frames(frames, "AVIF", steps, quality=quality, **self.options)
         if not (nclx := self.nclx):
             return data
         end = max(end for name, _, end in boxes(data) if name in (b"meta", b"moov"))

@@ -26,6 +26,7 @@ from raw_nbdev._formats.opening import (
     check_pixels,
     open_image,
 )
+from .planes import JpegFrame
 from .rare_tiff import RareTiff
 from .segments import JpegFile
 from .._support.extras import require
@@ -72,7 +73,7 @@ def _deep_frame(picture: Any, source: Source, max_pixels: int) -> Frame:
     high = to_frame(picture)
     return replace(high, pixels=high.pixels.astype(np.uint16) << 8 | low, white=65535)
 
-# %% ../../nbs/library/formats/decoding.ipynb #744f7253
+# %% ../../nbs/library/formats/decoding.ipynb #af54c74d
 def _frame(picture: Any, source: Source, max_pixels: int) -> Frame:
     layout = layout_of(picture)
     # Decoding a TIFF turns it and drops the tag
@@ -103,17 +104,22 @@ def _heif_frame(image: Any) -> Frame:
     return Frame(pixels, mode, np.iinfo(pixels.dtype).max)
 
 
-def _jpeg_frames(first: Any) -> Iterator[Frame]:
+def _jpeg_frames(first: Any, in_planes: bool) -> Iterator[Frame]:
     jpeg: JpegFile = first.jpeg
     for number in jpeg.shown():
-        frame = to_frame(jpeg.streams[number].open() if number else first)
-        yield replace(frame, auxiliary=jpeg.role(number) == "unknown")
+        stream, is_picture = jpeg.streams[number], jpeg.role(number) == "picture"
+        if in_planes and is_picture and stream.colour_space == "YCbCr":
+            yield JpegFrame(stream, None if number else first)
+        else:
+            frame = to_frame(stream.open() if number else first)
+            yield replace(frame, auxiliary=not is_picture)
 
 # %% ../../nbs/library/formats/decoding.ipynb #7d68538c
 def frames_of(
     picture: Any,  # As `open_image(source)` gave it
     source: Source,
     max_pixels: int = MAX_PIXELS,
+    in_planes: bool = False,  # Give a colour JPEG as a `JpegFrame`, not yet decoded
 ) -> Iterator[Frame]:
     "Decode the frames of an open file one at a time."
     if isinstance(picture, RareTiff):
@@ -121,7 +127,7 @@ def frames_of(
     elif picture.format == "HEIF":
         yield from map(_heif_frame, open_heif(source))
     elif picture.format == "JPEG":
-        yield from _jpeg_frames(picture)
+        yield from _jpeg_frames(picture, in_planes)
     else:
         total = 0
         for index in range(getattr(picture, "n_frames", 1)):
@@ -138,12 +144,13 @@ def read_frames(
     source: Source,
     max_pixels: int = MAX_PIXELS,
     partial: bool = False,  # Stop with a warning where a later frame cannot be read
+    in_planes: bool = False,  # As for `frames_of`
 ) -> Iterator[Frame]:
     "Decode the frames of a file one at a time."
     count = 0
     try:
         with open_image(source, max_pixels) as picture:
-            for frame in frames_of(picture, source, max_pixels):
+            for frame in frames_of(picture, source, max_pixels, in_planes):
                 count += 1
                 yield frame
     except ImageFileError as error:

@@ -18,6 +18,7 @@ from .encoder import Encoder, changed_box, saved
 from .frames import Frame
 from .jpeg import JpegEncoder
 from .opening import MAX_PIXELS, open_image
+from .planes import JpegFrame
 from .png import PngEncoder
 from .tiff import TiffEncoder
 
@@ -148,12 +149,17 @@ _ENCODERS: dict[str, type[Encoder]] = {
 
 
 def take_apart(
-    data: bytes, max_pixels: int = MAX_PIXELS
+    data: bytes,
+    max_pixels: int = MAX_PIXELS,
+    in_planes: bool = False,  # Decode a colour JPEG to its planes, and not to RGB
 ) -> tuple[list[Frame], Encoder]:
     "A file's frames, and the encoder that writes others in their place."
     with open_image(data, max_pixels) as picture:
         encoder = _ENCODERS[picture.format](data, picture)
-        frames = list(frames_of(picture, data, max_pixels))
+        frames = list(frames_of(picture, data, max_pixels, in_planes))
+        for frame in frames:
+            if isinstance(frame, JpegFrame):
+                _ = frame.planes  # Decoded here, where damage is reported as such
     remedy = "Mark first, then sign."
     if encoder.signed:
         encoder.note(

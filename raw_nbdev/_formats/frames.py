@@ -53,10 +53,19 @@ class Frame:
     auxiliary: bool = False  # It may be a depth or gain map, so it is left alone
 
     @property
+    def size(self) -> tuple[int, int]:
+        "Its height and width."
+        return len(self.pixels), self.pixels.shape[1]
+
+    @property
     def colour(self) -> np.ndarray:
         "The bands that carry colour."
         has_extra_band = self.mode in ("LA", "RGBA", "RGBX")
         return self.pixels[..., :-1] if has_extra_band else self.pixels
+
+    def colour_at(self, rows: slice, columns: slice) -> np.ndarray:
+        "Some of `colour`, which a JPEG can give without making all of it."
+        return self.colour[rows, columns]
 
     def opacity(self) -> np.ndarray | None:
         """Alpha as `(H, W, 1)` from 0 to `white`, or None if the frame

@@ -5,15 +5,18 @@
 # %% auto #0
 __all__ = ['JpegEncoder']
 
-# %% ../../nbs/library/formats/jpeg.ipynb #9ff8f377
-from typing import Any
+# %% ../../nbs/library/formats/jpeg.ipynb #dfd97e06
+import math
+import struct
+from typing import Any, cast
 
 import numpy as np
 from PIL import Image
 
 from .encoder import Encoder, saved
 from .frames import Frame, merge
-from .segments import RESTART_INTERVAL, JpegFile, Stream
+from .planes import Planes, written_steps
+from .segments import PROCESSES, RESTART_INTERVAL, JpegFile, Stream
 
 # %% ../../nbs/library/formats/jpeg.ipynb #3cf8889a
 _FREQUENCY = np.hypot(*np.divmod(np.arange(64), 8))
@@ -36,7 +39,36 @@ def _subsampling(stream: Stream) -> str | None:
         return "4:4:4"
     return _SUBSAMPLING.get(stream.chroma_steps or (0, 0))
 
-# %% ../../nbs/library/formats/jpeg.ipynb #44ca0e54
+
+_STAND_INS = {(1, 2): (2, 1), (4, 1): (2, 2)}
+
+
+def _regrouped(frame: Planes, across: int, down: int) -> Image.Image:
+    "A picture whose blocks, in the stand-in sampling, come in the order of these."
+    luma, *chroma = frame.stored_planes()
+    rows, columns = (math.ceil(side / 8) for side in chroma[0].shape)
+
+    def padded(plane: np.ndarray, height: int, width: int) -> np.ndarray:
+        margins = (0, height - len(plane)), (0, width - plane.shape[1])
+        return np.pad(plane, margins, "edge")
+
+    wide, tall = _STAND_INS[across, down]
+    luma = padded(luma, 8 * rows * down, 8 * columns * across)
+    groups = luma.reshape(rows, down, 8, columns, across, 8).transpose(0, 3, 1, 4, 2, 5)
+    moved = groups.reshape(rows, columns, tall, wide, 8, 8).transpose(0, 2, 4, 1, 3, 5)
+    chroma = [padded(plane, 8 * rows, 8 * columns) for plane in chroma]
+    return Planes([moved.reshape(8 * rows * tall, -1), *chroma], 1).picture()
+
+
+def _relabelled(data: bytes, stream: Stream, across: int, down: int) -> bytes:
+    "A stand-in's bytes under the true size and sampling."
+    header = next(one for one in Stream(data).coding if one[1] in PROCESSES)
+    true = bytearray(header)
+    struct.pack_into(">HH", true, 5, stream.height, stream.width)
+    true[11] = 16 * across + down
+    return data.replace(header, true, 1)
+
+# %% ../../nbs/library/formats/jpeg.ipynb #30785ee4
 _STANDARD_HUFFMAN = bytes.fromhex("100002010303020403050504040000017d")
 
 
@@ -44,7 +76,7 @@ class _Settings:
     "How one picture of a file was coded."
 
     def __init__(self, stream: Stream, header: Any) -> None:
-        self.space = stream.colour_space
+        self.stream, self.space = stream, stream.colour_space
         self.tables = [header.quantization[layer[3]] for layer in header.layer]
         # The last table serves the remaining bands
         while len(self.tables) > 1 and self.tables[-1] == self.tables[-2]:
@@ -58,25 +90,38 @@ class _Settings:
         self.packing = {"progressive": stream.progressive}
         self.packing["optimize"] = _STANDARD_HUFFMAN not in huffman
 
+    def can_regroup(self, frame: Frame) -> bool:
+        "Whether the frame will be written through a stand-in sampling."
+        return isinstance(frame, Planes) and written_steps(self.stream) in _STAND_INS
+
+    def _saved(self, picture: Image.Image, finer: int, **changes: Any) -> bytes:
+        size = self.stream.width, self.stream.height
+        tables = [
+            _with_room(table, size, number > 0, finer)
+            for number, table in enumerate(self.tables)
+        ]
+        options = {"qtables": tables, **self.options, **changes}
+        try:
+            return saved(picture, "JPEG", **options, **self.packing)
+        except OSError:  # Pillow's buffer for two-pass coding is too small for noise
+            return saved(picture, "JPEG", **options)
+
     def encode(self, frame: Frame, finer: int) -> bytes:
-        "The frame's coding segments and pixels, up to the end marker."
+        "The frame as a JPEG with no metadata but Pillow's own."
+        if self.can_regroup(frame):
+            steps = written_steps(self.stream)
+            picture = _regrouped(cast(Planes, frame), *steps)
+            data = self._saved(
+                picture, finer, subsampling=_SUBSAMPLING[_STAND_INS[steps]]
+            )
+            return _relabelled(data, self.stream, *steps)
         picture = frame.picture()
         if self.space == "YCCK":
             pixels = np.array(picture)
             converted = Image.fromarray(pixels[..., :3]).convert("YCbCr")
             pixels[..., :3] = 255 - np.asarray(converted)
             picture = merge("CMYK", pixels)
-        tables = [
-            _with_room(table, picture.size, number > 0, finer)
-            for number, table in enumerate(self.tables)
-        ]
-        try:
-            data = saved(
-                picture, "JPEG", qtables=tables, **self.options, **self.packing
-            )
-        except OSError:  # Pillow's buffer for two-pass coding is too small for noise
-            data = saved(picture, "JPEG", qtables=tables, **self.options)
-        return data[data.index(b"\xff\xdb") :]  # Past Pillow's JFIF or Adobe segment
+        return self._saved(picture, finer)
 
 # %% ../../nbs/library/formats/jpeg.ipynb #0ad5d722
 def _without_manifest(metadata: list[bytes]) -> list[bytes]:
@@ -116,18 +161,20 @@ class JpegEncoder(Encoder):
             raise NotImplementedError("lossless JPEG")
         if stream.process == "arithmetic-coded":
             self.note("Its arithmetic coding became the usual Huffman coding.")
-        if _subsampling(stream) is None:
-            self.note(
-                "Its chroma sampling cannot be written, so the output has chroma at "
-                "full resolution."
-            )
         if any(stream.jfif[16:18]):
             self.note("The thumbnail in its JFIF header was kept, and is unmarked.")
 
     def encode(self, frames: list[Frame], finer: int = 0) -> bytes:
         streams = [self.data[stream.start : stream.end] for stream in self.file.streams]
         for number, frame in zip(self.file.shown(), frames, strict=True):
-            if number in self.settings:
-                coded = self.settings[number].encode(frame, finer)
-                streams[number] = b"".join([b"\xff\xd8", *self.metadata[number], coded])
+            if (settings := self.settings.get(number)) is None:
+                continue
+            if not (_subsampling(settings.stream) or settings.can_regroup(frame)):
+                self.note(
+                    "Its chroma sampling cannot be written, so the output has chroma "
+                    "at full resolution."
+                )
+            data = settings.encode(frame, finer)
+            coded = data[data.index(b"\xff\xdb") :]  # Past a JFIF or Adobe segment
+            streams[number] = b"".join([b"\xff\xd8", *self.metadata[number], coded])
         return self.file.assemble(streams)

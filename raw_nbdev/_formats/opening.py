@@ -12,6 +12,7 @@ import os
 import re
 import struct
 import threading
+import zlib
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import IO, Any
@@ -20,7 +21,7 @@ from PIL import Image, PngImagePlugin
 from PIL.ExifTags import Base as Tag
 
 from .chunks import gif_for_decoder, png_for_decoder, webp_for_decoder
-from .directories import Directories
+from .directories import Directories, Tags, append_aligned
 from .kinds import HEAD_BYTES, SUFFIXES, format_of, other_format_of
 from .rare_tiff import RareTiff, is_beyond_pillow
 from .segments import JpegFile, is_whole
@@ -181,6 +182,35 @@ def _open_heif(file: IO[bytes], max_pixels: int) -> Any:
     return picture
 
 # %% ../../nbs/library/formats/opening.ipynb #90c3809f
+def _tiff_for_decoder(directories: Directories, pages: list[Tags]) -> Directories:
+    """The file with its sound tags alone. Pillow leaves only compressed pages to
+    libtiff and misreads uncompressed YCbCr itself, so that is wrapped in Deflate."""
+    value, values, numbers = directories.value, directories.values, directories.numbers
+    misread = [
+        page
+        for page in pages
+        if value(page, Tag.PhotometricInterpretation) == 6 and Tag.StripOffsets in page
+        if value(page, Tag.Compression) == 1
+    ]
+    if not (misread or directories.damaged):
+        return directories
+    mended = bytearray(directories.data)
+    for page in misread:
+        places = values(page, Tag.StripOffsets), values(page, Tag.StripByteCounts)
+        if len(mended) + sum(places[1]) > 3 * len(directories.data):
+            raise ValueError("its strips overlap")
+        pairs = zip(*places, strict=True)
+        strips = [
+            zlib.compress(mended[start : start + size], 0) for start, size in pairs
+        ]
+        offsets = [append_aligned(mended, strip) for strip in strips]
+        page[Tag.StripOffsets] = numbers(*offsets, wide=True)
+        page[Tag.StripByteCounts] = numbers(*map(len, strips), wide=True)
+        page[Tag.Compression] = numbers(8)
+    directories.write_pages(mended, pages)
+    return Directories(bytes(mended))
+
+
 def _open_tiff(file: IO[bytes], max_pixels: int) -> Any:
     # An uncompressed file can be huge, and is better refused before it is read
     if file.seek(0, os.SEEK_END) > max_pixels / 8:
@@ -195,10 +225,7 @@ def _open_tiff(file: IO[bytes], max_pixels: int) -> Any:
     size_tags = Tag.ImageWidth, Tag.ImageLength
     sizes = [[directories.value(page, tag) for tag in size_tags] for page in pages]
     check_pixels(sum(width * height for width, height in sizes), max_pixels)
-    if directories.damaged:  # Decoders are given directories of the sound tags alone
-        mended = bytearray(directories.data)
-        directories.write_pages(mended, pages)
-        directories = Directories(bytes(mended))
+    directories = _tiff_for_decoder(directories, pages)
     if not any(is_beyond_pillow(directories, page) for page in pages):
         with suppress(SyntaxError):  # Which is how Pillow says "unknown pixel mode"
             picture = _pillow("TIFF", directories.data)

@@ -70,7 +70,7 @@ def _likely_crops(spectrum: Tensor) -> Tensor:
     on_lattice = ((_combs(half) @ excess) * _combs(excess.shape[1])).sum(1)
     return CROPS[on_lattice.topk(3).indices]
 
-# %% ../../nbs/library/keyed/glance.ipynb #934878ca
+# %% ../../nbs/library/keyed/glance.ipynb #c63bd5de
 class GlancingVerifier(KeyedVerifier):
     "`KeyedVerifier`, which glances before it searches."
 
@@ -107,3 +107,11 @@ class GlancingVerifier(KeyedVerifier):
         if self._glance(evidence)[0] < math.log(self.false_alarm):
             return True
         return self._sees_a_trace(evidence) and super().holds_mark(image)
+
+    def first_look(self, evidence: Tensor) -> bool | None:
+        """`holds_mark`, from the crude evidence of a near copy of the image; None where
+        only the image itself can tell."""
+        # Twice the digits leave room for the difference between the two
+        if self._glance(evidence)[0] < 2 * math.log(self.false_alarm):
+            return True
+        return None if self._sees_a_trace(evidence) else False

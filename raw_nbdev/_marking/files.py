@@ -22,7 +22,7 @@ from .._formats.encoding import take_apart
 from .._formats.frames import Frame
 from .._formats.opening import SUFFIXES, ImageFileError, format_of, open_image
 from .._keys.key import Key
-from .frames import holds_mark
+from .frames import holds_mark, marks_planes
 from .ladder import held_message, mark_frames, markable
 from .order import MarkedImage, Order
 from .._support.atomic import write_atomic
@@ -32,9 +32,8 @@ from .._support.text import printable
 def _losses(before: list[Frame], after: list[Frame]) -> Iterator[str]:
     "What an encoder changed besides the colours."
     if len(before) != len(after):
-        if len(after) > 1 and sum(frame.duration for frame in before) != sum(
-            frame.duration for frame in after
-        ):
+        lengths = {sum(one.duration for one in frames) for frames in (before, after)}
+        if len(after) > 1 and len(lengths) > 1:
             raise ImageFileError(
                 "Its frames could not all be written. Convert it to PNG or TIFF first."
             )
@@ -44,7 +43,7 @@ def _losses(before: list[Frame], after: list[Frame]) -> Iterator[str]:
         )
         return
     for old, new in zip(before, after, strict=True):
-        if old.pixels.shape[:2] != new.pixels.shape[:2]:
+        if old.size != new.size:
             raise ImageFileError(
                 "Its size or orientation could not be kept. Convert it to PNG or TIFF "
                 "first."
@@ -69,7 +68,8 @@ class Outcome:
 
 
 def _mark(key: Key, data: bytes, order: Order) -> tuple[MarkedImage, float | None]:
-    frames, encoder = take_apart(data, order.max_pixels)
+    in_planes = marks_planes(key)
+    frames, encoder = take_apart(data, order.max_pixels, in_planes)
     produced: list[Frame] = []
 
     def produce(marked: list[Frame], finer: int) -> tuple[bytes, list[Frame]]:
@@ -77,7 +77,7 @@ def _mark(key: Key, data: bytes, order: Order) -> tuple[MarkedImage, float | Non
         if not produced:
             encoder.match(frames)
         output = encoder.encode(marked, finer)
-        produced[:] = read_frames(output, order.max_pixels)
+        produced[:] = read_frames(output, order.max_pixels, in_planes=in_planes)
         return output, produced
 
     if (result := mark_frames(key, frames, order, produce)) is None:
@@ -110,15 +110,17 @@ def mark_content(key: Key, data: bytes, order: Order) -> Outcome:
         raise ImageFileError(
             f"It could not be marked ({cause}). Convert it to PNG first."
         ) from error
-    return Outcome(
-        order.stamp.finish_image(image), strength, image.message, image.notes
-    )
+    finished = order.stamp.finish_image(image)
+    return Outcome(finished, strength, image.message, image.notes)
 
-# %% ../../nbs/library/marking/files.ipynb #647146d9
+# %% ../../nbs/library/marking/files.ipynb #8b007a8b
 @dataclass(frozen=True)
 class FileReport:
-    """What became of one file. It was `marked`, `skipped` because it or its output held
-    the mark already, or it `failed`."""
+    """What became of one file.
+
+    "marked": a marked, checked copy was written.
+    "skipped": the file, or its output, held the mark already.
+    "failed": nothing was written, and `reason` says why."""
 
     source: Path  # The file that was read
     destination: Path  # Where its marked copy belongs
@@ -194,9 +196,8 @@ def report_on(source: Path, destination: Path, data: bytes, new: Outcome) -> Fil
             f"The output keeps the source's format, {kind}, although its name ends in "
             f"{suffix}."
         )
-    reason = (
-        "" if new.strength else "It held the mark, and was only labelled or signed."
-    )
+    only_stamped = "It held the mark, and was only labelled or signed."
+    reason = "" if new.strength else only_stamped
     details = reason, new.strength, tuple(notes), new.message
     return FileReport(source, destination, "marked", *details)
 

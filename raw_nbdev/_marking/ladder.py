@@ -76,10 +76,10 @@ def markable(key: Key, frames: list[Frame]) -> list[int]:
     large = [
         index
         for index, frame in enumerate(frames)
-        if min(frame.pixels.shape[:2]) >= least and not frame.auxiliary
+        if min(frame.size) >= least and not frame.auxiliary
     ]
     if not large:
-        height, width = frames[0].pixels.shape[:2]
+        height, width = frames[0].size
         raise ImageFileError(
             f"An image of {width}x{height} pixels is too small to carry a mark. Use "
             f"one of at least {least}x{least}."

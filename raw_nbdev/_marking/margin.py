@@ -28,12 +28,12 @@ FLAT_BELOW = 0.15
 
 def is_flat(frame: Frame) -> bool:
     "Whether the visible part of `frame` has too little gentle texture to be trusted."
-    side = math.sqrt(frame.pixels.shape[0] * frame.pixels.shape[1])
+    side = math.sqrt(math.prod(frame.size))
     reach, step = max(1, round(side / 256)), max(1, round(side / 48))
     here, beside = slice(None, -reach, step), slice(reach, None, step)
-    colour = frame.colour
-    centre = colour[here, here].astype(np.float32)
-    down, across = centre - colour[beside, here], centre - colour[here, beside]
+    centre = frame.colour_at(here, here).astype(np.float32)
+    down = centre - frame.colour_at(beside, here)
+    across = centre - frame.colour_at(here, beside)
     levels = np.maximum(abs(down), abs(across)).max(-1) * (255 / frame.white)
     gentle = (levels >= GENTLE[0]) & (levels <= GENTLE[1])
     if (opacity := frame.opacity()) is not None:
