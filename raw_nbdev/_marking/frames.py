@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['marks_planes', 'mark_frame', 'see_through', 'on_white', 'holds_mark']
 
-# %% ../../nbs/library/marking/frames.ipynb #62f13e3a
+# %% ../../nbs/library/marking/frames.ipynb #b023e4e6
 from dataclasses import replace
 from typing import cast
 
@@ -17,7 +17,7 @@ from .._formats.planes import PLANE_WEIGHTS, JpegFrame, Planes
 from .._images.tensors import as_batch, restore
 from .._keyed.fast_watermark import FastKeyedWatermark
 from .._keyed.glance import GlancingVerifier, crude_evidence
-from .._keyed.message import holds_message
+from .._keyed.message import shows_message
 from .._keyed.tile import working_size
 from .._keys.key import Key
 from .messages import holds
@@ -93,7 +93,7 @@ def mark_frame(
         pixels = np.where(keyed[..., None], frame.pixels, pixels)
     return replace(frame, pixels=pixels)
 
-# %% ../../nbs/library/marking/frames.ipynb #3cdc5caf
+# %% ../../nbs/library/marking/frames.ipynb #8b58fe16
 def see_through(frame: Frame) -> bool:
     "Whether any pixel is less than opaque."
     opacity = frame.opacity()
@@ -121,11 +121,7 @@ def _first_look(key: Key, frame: Frame, message: int | None) -> bool | None:
     evidence = crude_evidence(as_batch(small)[0])
     verdict = verifier.first_look(evidence)
     if verdict and message is not None:
-        # The reader resizes what it is given, which must then change nothing
-        is_stable = working_size(*size) == size
-        return (
-            is_stable and holds_message(verifier, as_batch(small)[0], message) or None
-        )
+        return shows_message(verifier, evidence, message) or None
     return verdict
 
 
