@@ -96,7 +96,7 @@ def _export_file(records: Iterable[Record], path: Path) -> int:
             printable(f"Cannot write {path}: {error.strerror}.")
         ) from error
 
-# %% ../../../nbs/library/provenance/ledger/book.ipynb #6f7602e8
+# %% ../../../nbs/library/provenance/ledger/book.ipynb #f754d95c
 class Ledger:
     """A record of each image that one key marks, and a check of pictures against it.
 
@@ -162,6 +162,21 @@ class Ledger:
 
         return embed_one(image)
 
+    def embed_frames(
+        self,
+        frames: Any,  # One clip, as for `RAW.embed_frames`; an iterator gives a list
+        strength: float = 1.0,  # Higher is more robust and more visible
+        *,
+        provider: str = "",  # Who runs the generator
+        system: str = "",  # The generator's name
+        version: str = "",  # The generator's version
+        fields: Fields = None,  # Your own notes, as anything that JSON can hold
+    ) -> Any:
+        "A clip's frames under one identifier, returned once its record is committed."
+        stamp = self.stamp(provider, system, version, fields)
+        marked = self.raw.embed_frames(frames, strength, provenance=stamp)
+        return list(marked) if isinstance(marked, Iterator) else marked
+
     def embed_file(
         self,
         source: FilePath,  # An image or video file
@@ -188,7 +203,7 @@ class Ledger:
         version: str = "",  # The generator's version
         fields: Fields = None,  # Your own notes, the same for every file
         provenance: Stamp | None = None,  # A `Provenance`, to label or sign each file
-        **options: Any,  # As for `RAW.embed_folder`, such as `workers`
+        **options: Any,  # As for `RAW.embed_folder`, such as `videos` or `workers`
     ) -> FolderReport:
         "Mark and record every file of a folder tree. Running it again finishes it."
         stamp = self.stamp(provider, system, version, fields, provenance)
@@ -235,8 +250,7 @@ class Ledger:
 
     def export(
         self,
-        destination: FilePath
-        | TextIO,  # A file that does not exist yet, or an open one
+        destination: FilePath | TextIO,  # A new file's path, or an open file
         **filters: Any,  # As for `records`
     ) -> int:
         "Write the records as JSON lines, without their fingerprints; return how many."

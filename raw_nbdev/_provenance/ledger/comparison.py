@@ -6,7 +6,7 @@
 __all__ = ['FAINTEST', 'MIN_CORRELATION', 'MIN_CONTRAST', 'MAX_MISMATCH', 'NOISE', 'MAX_TINT', 'MAX_FLAT_TINT', 'Match',
            'MIN_EVIDENCE', 'MIN_KEPT', 'MAX_CHANGED', 'mismatch', 'tint', 'Comparison', 'compare']
 
-# %% ../../../nbs/library/provenance/ledger/comparison.ipynb #73f58f5c
+# %% ../../../nbs/library/provenance/ledger/comparison.ipynb #e49e3dbe
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
@@ -17,16 +17,18 @@ import numpy as np
 from raw_nbdev._provenance.ledger.fingerprint import (
     WINDOW,
     Fingerprint,
-    Sighted,
-    best_placements,
-    inner,
     local_mean,
     luma,
     outline,
-    refine,
     structure,
-    view,
     warp,
+)
+from raw_nbdev._provenance.ledger.lining_up import (
+    Sighted,
+    best_placement,
+    inner,
+    refine,
+    view,
 )
 
 # %% ../../../nbs/library/provenance/ledger/comparison.ipynb #7eb4449c
@@ -178,7 +180,7 @@ class Comparison:
         "Higher for a closer match."
         return ("copied", "altered", "ours").index(self.status), self.kept
 
-# %% ../../../nbs/library/provenance/ledger/comparison.ipynb #2f794c5b
+# %% ../../../nbs/library/provenance/ledger/comparison.ipynb #aef5b23d
 def _judge(
     recorded: np.ndarray, seen: np.ndarray, shown: np.ndarray
 ) -> tuple[Match, float, np.ndarray]:
@@ -201,8 +203,8 @@ def _judge(
 
 
 def _busy_surroundings(picture: np.ndarray, compared: np.ndarray) -> np.ndarray | None:
-    "The pixels not compared, if they are most of the picture and are not plain."
-    if compared.mean() >= 0.5:
+    "The pixels not compared, if they are more than a rim and are not plain."
+    if compared.mean() >= 0.9:
         return None
     step = max(1, max(compared.shape) // 256)
     around = picture[::step, ::step][inner(~compared[::step, ::step], 4)]
@@ -211,13 +213,11 @@ def _busy_surroundings(picture: np.ndarray, compared: np.ndarray) -> np.ndarray 
     odd = np.abs(around - np.median(around, 0)).max(1) > 12
     return ~compared if odd.mean() > 0.1 else None
 
-# %% ../../../nbs/library/provenance/ledger/comparison.ipynb #6c3e1f54
-def _compare(
-    sighted: Sighted, fingerprint: Fingerprint, placement: np.ndarray
-) -> Comparison:
+# %% ../../../nbs/library/provenance/ledger/comparison.ipynb #55ee425c
+def _compare(sighted: Sighted, fingerprint: Fingerprint) -> Comparison:
     picture, thumbnail = sighted.picture, fingerprint.thumbnail
     recorded = thumbnail.astype(np.float32)
-    placement = refine(sighted, placement, thumbnail)
+    placement = refine(sighted, best_placement(sighted, fingerprint), thumbnail)
     seen, shown = view(sighted, placement, thumbnail.shape)
     if not _keeps_frame(placement, picture, shown):
         shown = _without_padding(recorded, seen, shown)
@@ -234,16 +234,16 @@ def _compare(
         around = _busy_surroundings(picture, compared)
         if around is not None:
             changed |= around
-            status = "altered" if status == "ours" else status
+            # A scrap that is flat, or is itself changed, may agree by chance
+            status = "altered" if status == "ours" and kept else "copied"
     return Comparison(status, kept, compared, changed, thumbnail)
 
 
 def compare(seen: Sighted, fingerprints: Iterable[Fingerprint]) -> Comparison | None:
-    "How a picture stands to the closest of a record's fingerprints, if it has any."
+    "How a picture stands to the closest of a few fingerprints, if there are any."
     found = []
-    # Neighbouring frames of a clip score alike, so the best may not come first
-    for fingerprint, placement in best_placements(seen, fingerprints, 3):
-        found.append(_compare(seen, fingerprint, placement))
+    for fingerprint in fingerprints:
+        found.append(_compare(seen, fingerprint))
         if found[-1].status == "ours":
             break
     return max(found, key=lambda one: one.rank, default=None)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['CLEAR', 'ANY_SIZE', 'place_of_mark', 'LedgerStamp']
 
-# %% ../../../nbs/library/provenance/ledger/recording.ipynb #23e56faf
+# %% ../../../nbs/library/provenance/ledger/recording.ipynb #6e8113ec
 import itertools
 import math
 import secrets
@@ -22,9 +22,11 @@ import torch
 from ..._formats.decoding import read_frames
 from ..._formats.frames import Frame
 from ..._formats.opening import ImageFileError, open_image
+from ..._formats.video.reading import read_stills
 from ..._images.tensors import as_batch
 from ..._keyed.glance import crude_evidence
 from ..._keyed.maps import moving, resizing
+from ..._keyed.message import read_message
 from ..._keyed.tile import BAND, TILE, correlate, fold
 from ..._keyed.verifier import KeyedVerifier
 from ..._keys.key import Key
@@ -56,7 +58,7 @@ def place_of_mark(verifier: KeyedVerifier, picture: np.ndarray) -> np.ndarray:
     y, x = divmod(int(scores.argmax()), TILE)
     return moving(-x, -y) @ resizing(picture.shape, evidence.shape)
 
-# %% ../../../nbs/library/provenance/ledger/recording.ipynb #5aac6c6d
+# %% ../../../nbs/library/provenance/ledger/recording.ipynb #b108d7d0
 def _of_frames(verifier: KeyedVerifier, frames: Iterable[Frame]) -> Iterator[bytes]:
     for frame in frames:
         views = [frame.rgb(), on_white(frame)] if see_through(frame) else [frame.rgb()]
@@ -74,28 +76,44 @@ def _has_moved(old: np.ndarray, new: np.ndarray) -> bool:
     )
 
 
-def _of_clip(verifier: KeyedVerifier, stills: Iterable[np.ndarray]) -> Iterator[bytes]:
-    stills, opening, evidence = iter(stills), [], None
-    for still in itertools.islice(stills, 600):  # One frame nearly always does
-        opening.append(still)
-        more = verifier.evidence(as_batch(still)[0])
-        evidence = more if evidence is None else evidence + more
+def _stills(clip: MarkedClip) -> Iterator[np.ndarray]:
+    "The clip's stills, from the start each time that this is called."
+    timed = read_stills(clip.staged) if clip.staged else clip.stills
+    return (still for _, still in timed)
+
+
+def _place_in_clip(verifier: KeyedVerifier, clip: MarkedClip) -> np.ndarray:
+    """The map from the clip's stills to the plane of the mark that holds its message.
+
+    One frame nearly always shows it. But the clip may open with blank frames, or with
+    footage that was marked before, so the evidence of older frames fades."""
+    evidence, best = None, None
+    for still in itertools.islice(_stills(clip), 0, None, 3):
+        image = as_batch(still)[0]
+        more = verifier.evidence(image)
+        evidence = more if evidence is None else 0.9 * evidence + more
         sighting = verifier.sight(evidence, still.shape[:2])
-        if sighting.log_p < math.log(verifier.false_alarm):
-            break
-    else:
-        raise ImageFileError(
-            "The mark is too faint in its opening frames to record. "
-            "Ask for a higher strength."
-        )
-    kept = None
-    for still in itertools.chain(opening, stills):
-        fingerprint = Fingerprint.of(still, sighting.to_mark)
+        if sighting.log_p > math.log(verifier.false_alarm):
+            continue
+        message = read_message(verifier, image, sighting)
+        if message == clip.message:
+            return sighting.to_mark
+        if message is None and (best is None or sighting.z > best.z):
+            best = sighting
+    if best is None:
+        raise ImageFileError("Its mark is too faint to record. Raise the strength.")
+    return best.to_mark
+
+
+def _of_clip(verifier: KeyedVerifier, clip: MarkedClip) -> Iterator[bytes]:
+    to_mark, kept = _place_in_clip(verifier, clip), None
+    for still in _stills(clip):
+        fingerprint = Fingerprint.of(still, to_mark)
         if kept is None or _has_moved(kept, fingerprint.thumbnail):
             kept = fingerprint.thumbnail
-            yield fingerprint.to_bytes()
+            yield fingerprint.to_bytes(MAX_BYTES // 2)
 
-# %% ../../../nbs/library/provenance/ledger/recording.ipynb #b03da649
+# %% ../../../nbs/library/provenance/ledger/recording.ipynb #1ef45b98
 ANY_SIZE = 2**40  # As `max_pixels`, for files that marking has already let through
 
 
@@ -128,10 +146,8 @@ class LedgerStamp(Stamp):
 
     def _commit(self, message: int | None, fingerprints: Iterable[bytes]) -> None:
         assert message is not None
-        names, now = (
-            (self.provider, self.system, self.version),
-            datetime.now(timezone.utc),
-        )
+        names = self.provider, self.system, self.version
+        now = datetime.now(timezone.utc)
         self.store.add(Record(message, *names, now, self.fields), fingerprints)
 
     def record_frames(self, message: int | None, frames: Iterable[Frame]) -> None:
@@ -164,10 +180,9 @@ class LedgerStamp(Stamp):
         if self.owns(clip.message):
             self.confirm(clip.staged)
             return self.then.finish_clip(clip)
-        stills = (still for _, still in clip.stills)
         try:
-            self._commit(clip.message, _of_clip(self._verifier, stills))
-            self.then.finish_clip(clip)  # It may rewrite the file that `stills` reads
+            self._commit(clip.message, _of_clip(self._verifier, clip))
+            self.then.finish_clip(clip)  # It may rewrite the staged file
         except Exception:
             with suppress(LedgerError):
                 self.store.delete(cast(int, clip.message))

@@ -48,7 +48,7 @@ class Record:
         }
         return {**public, "fields": self.fields} if private else public
 
-# %% ../../../nbs/library/provenance/ledger/store.ipynb #d2d5ff57
+# %% ../../../nbs/library/provenance/ledger/store.ipynb #a8c2d6fd
 MAX_TEXT, MAX_FIELDS = 1000, 2**20  # Characters
 
 
@@ -81,10 +81,8 @@ def check_fields(fields: Any) -> dict[str, Any]:
 def _hexadecimal(identifier: int | str) -> str:
     if isinstance(identifier, str) and re.fullmatch("[0-9a-fA-F]{16}", identifier):
         return identifier.lower()
-    whole = isinstance(identifier, numbers.Integral) and not isinstance(
-        identifier, bool
-    )
-    if whole and 0 <= int(identifier) < 2**64:
+    is_whole = isinstance(identifier, numbers.Integral)
+    if is_whole and not isinstance(identifier, bool) and 0 <= int(identifier) < 2**64:
         return f"{int(identifier):016x}"
     raise ValueError(
         "An identifier is an integer from 0 to 2**64 - 1, or 16 hexadecimal digits; "

@@ -20,7 +20,7 @@ from ..._marking.detection import Detection
 from .store import Record
 from ..._support.text import printable
 
-# %% ../../../nbs/library/provenance/ledger/verdict.ipynb #484cab35
+# %% ../../../nbs/library/provenance/ledger/verdict.ipynb #5cf3780b
 Status = Literal["ours", "altered", "copied", "unverified", "unmarked"]
 _MEANINGS = {
     "ours": "The picture matches its record, or a part of it.",
@@ -77,6 +77,9 @@ class Verdict:
             words.append(
                 f"About {max(self.changed_share or 0, 0.01):.0%} differs{moment}."
             )
+        if self and self.compared is not None and self.compared.mean() < 0.8:
+            share = self.compared.mean()
+            words.append(f"It fills {share:.0%} of the image; the rest is not judged.")
         if record := self.record:
             words.append(
                 f"Record {record.identifier:016x}: {record.provider}, {record.system} "
@@ -99,13 +102,10 @@ class Verdict:
         return file.getvalue()
 
     def _repr_html_(self) -> str:
-        source = (
-            "data:image/jpeg;base64," + base64.b64encode(self._repr_jpeg_()).decode()
-        )
-        picture = f'<img src="{source}" alt="{_MEANINGS[self.status]}">'
-        return (
-            f"{picture}<p><code>{html.escape(repr(self))}</code></p>"  # No maths here
-        )
+        data, alt = base64.b64encode(self._repr_jpeg_()), _MEANINGS[self.status]
+        picture = f'<img src="data:image/jpeg;base64,{data.decode()}" alt="{alt}">'
+        # Jupyter looks for no maths in `code`
+        return f"{picture}<p><code>{html.escape(repr(self))}</code></p>"
 
 # %% ../../../nbs/library/provenance/ledger/verdict.ipynb #dd9f1fdb
 PANEL = 256  # Pixels a side
