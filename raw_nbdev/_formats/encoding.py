@@ -5,22 +5,23 @@
 # %% auto #0
 __all__ = ['BmpEncoder', 'GifEncoder', 'take_apart']
 
-# %% ../../nbs/library/formats/encoding.ipynb #f631ce4e
+# %% ../../nbs/library/formats/encoding.ipynb #e4103401
 from typing import Any
 
 import numpy as np
 from PIL import GifImagePlugin, Image
 
 from .chunks import gif_parts
-from .compact import AvifEncoder, HeifEncoder, WebpEncoder
 from .decoding import frames_of, layout_of
 from .encoder import Encoder, changed_box, saved
 from .frames import Frame
+from .heif import AvifEncoder, HeifEncoder
 from .jpeg import JpegEncoder
 from .opening import MAX_PIXELS, open_image
 from .planes import JpegFrame
 from .png import PngEncoder
 from .tiff import TiffEncoder
+from .webp import WebpEncoder
 
 # %% ../../nbs/library/formats/encoding.ipynb #f6519f4a
 class BmpEncoder(Encoder):

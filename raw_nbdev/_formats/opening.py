@@ -6,26 +6,21 @@
 __all__ = ['Source', 'MAX_PIXELS', 'pillow_limits', 'ImageFileError', 'TooManyPixelsError', 'unsupported', 'check_pixels',
            'open_image']
 
-# %% ../../nbs/library/formats/opening.ipynb #a5c4af69
+# %% ../../nbs/library/formats/opening.ipynb #7a785906
 import io
 import os
 import re
-import struct
 import threading
-import zlib
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager
+from functools import partial
 from typing import IO, Any
 
 from PIL import Image, PngImagePlugin
-from PIL.ExifTags import Base as Tag
 
-from .chunks import gif_for_decoder, png_for_decoder, webp_for_decoder
-from .directories import Directories, Tags, append_aligned
 from .kinds import HEAD_BYTES, SUFFIXES, format_of, other_format_of
-from .rare_tiff import RareTiff, is_beyond_pillow
-from .segments import JpegFile, is_whole
-from .._support.extras import MissingExtraError, require
+from .openers import OPENERS
+from .._support.extras import MissingExtraError
 from .._support.text import printable
 
 # %% ../../nbs/library/formats/opening.ipynb #2056a400
@@ -98,161 +93,7 @@ def check_pixels(pixels: float, max_pixels: int) -> None:
             "(--max-megapixels on the command line)."
         )
 
-# %% ../../nbs/library/formats/opening.ipynb #aa2bc6e1
-def _pillow(kind: str, file: IO[bytes] | bytes) -> Any:
-    if kind not in Image.OPEN:
-        Image.init()
-    return Image.OPEN[kind][0](
-        io.BytesIO(file) if isinstance(file, bytes) else file, ""
-    )
-
-
-def _within_limit(picture: Any, max_pixels: int) -> Any:
-    "`picture`, whose frames are all of one size, if they are not too many."
-    check_pixels(picture.width * picture.height, max_pixels)
-    count = getattr(picture, "n_frames", 1)
-    check_pixels(count * picture.width * picture.height, max_pixels)
-    return picture
-
-
-def _open_png(file: IO[bytes], max_pixels: int) -> Any:
-    name, width, height = struct.unpack(">12x4sII", file.read(24).ljust(24, b"\0"))
-    check_pixels(width * height if name == b"IHDR" else 0, max_pixels)
-    file.seek(0)
-    return _within_limit(_pillow("PNG", png_for_decoder(file.read())), max_pixels)
-
-
-def _open_gif(file: IO[bytes], max_pixels: int) -> Any:
-    data, lost_frames = gif_for_decoder(file.read())
-    width, height = struct.unpack("<HH", data[6:10])
-    check_pixels(width * height, max_pixels)  # Its reader allocates the canvas at once
-    picture = _pillow("GIF", data)
-    picture.lost_frames = lost_frames
-    return _within_limit(picture, max_pixels)
-
-
-def _open_webp(file: IO[bytes], max_pixels: int) -> Any:
-    data, lost_frames = webp_for_decoder(file.read())
-    picture = _pillow("WEBP", data)
-    picture.lost_frames = lost_frames
-    return _within_limit(picture, max_pixels)
-
-
-def _open_bmp(file: IO[bytes], max_pixels: int) -> Any:
-    return _within_limit(_pillow("BMP", file), max_pixels)
-
-# %% ../../nbs/library/formats/opening.ipynb #16e39b71
-def _open_jpeg(file: IO[bytes], max_pixels: int) -> Any:
-    "The first picture, with the structure of the whole file as its `jpeg`."
-    jpeg = JpegFile(file.read())
-    first, shown = jpeg.streams[0], [jpeg.streams[number] for number in jpeg.shown()]
-    if first.obstacle:
-        raise NotImplementedError(f"{first.obstacle} JPEG")
-    check_pixels(sum(stream.width * stream.height for stream in shown), max_pixels)
-    if first.process not in ("baseline", "progressive"):
-        try:  # Whether libjpeg has these decoders depends on how it was built
-            first.open().load()
-        except OSError as error:
-            raise NotImplementedError(f"{first.process} JPEG") from error
-    if not is_whole(first):
-        raise ValueError("part of the picture is missing")
-    picture: Any = first.open()
-    picture.jpeg = jpeg
-    return picture
-
-# %% ../../nbs/library/formats/opening.ipynb #b3894eab
-def _open_avif(file: IO[bytes], max_pixels: int) -> Any:
-    data = file.read()
-    try:
-        picture = _pillow("AVIF", data)
-    except Exception:  # libavif and Pillow both refuse a file for its EXIF alone
-        exif_item = rb"(infe[\2\3].{7,9})Exif"
-        picture = _pillow("AVIF", re.sub(exif_item, rb"\1skip", data, flags=re.DOTALL))
-    return _within_limit(picture, max_pixels)
-
-
-def _open_heif(file: IO[bytes], max_pixels: int) -> Any:
-    picture = require("pillow_heif", "heif").HeifImageFile(file, "")
-    primary, total = picture.tell(), 0
-    for number in range(picture.n_frames):  # Turning to an image decodes nothing
-        picture.seek(number)
-        total += picture.width * picture.height
-        check_pixels(total, max_pixels)
-    picture.seek(primary)
-    return picture
-
-# %% ../../nbs/library/formats/opening.ipynb #90c3809f
-def _tiff_for_decoder(directories: Directories, pages: list[Tags]) -> Directories:
-    """The file with its sound tags alone. Pillow leaves only compressed pages to
-    libtiff and misreads uncompressed YCbCr itself, so that is wrapped in Deflate."""
-    value, values, numbers = directories.value, directories.values, directories.numbers
-    misread = [
-        page
-        for page in pages
-        if value(page, Tag.PhotometricInterpretation) == 6 and Tag.StripOffsets in page
-        if value(page, Tag.Compression) == 1
-    ]
-    if not (misread or directories.damaged):
-        return directories
-    mended = bytearray(directories.data)
-    for page in misread:
-        places = values(page, Tag.StripOffsets), values(page, Tag.StripByteCounts)
-        if len(mended) + sum(places[1]) > 3 * len(directories.data):
-            raise ValueError("its strips overlap")
-        pairs = zip(*places, strict=True)
-        strips = [
-            zlib.compress(mended[start : start + size], 0) for start, size in pairs
-        ]
-        offsets = [append_aligned(mended, strip) for strip in strips]
-        page[Tag.StripOffsets] = numbers(*offsets, wide=True)
-        page[Tag.StripByteCounts] = numbers(*map(len, strips), wide=True)
-        page[Tag.Compression] = numbers(8)
-    directories.write_pages(mended, pages)
-    return Directories(bytes(mended))
-
-
-def _open_tiff(file: IO[bytes], max_pixels: int) -> Any:
-    # An uncompressed file can be huge, and is better refused before it is read
-    if file.seek(0, os.SEEK_END) > max_pixels / 8:
-        file.seek(0)
-        with suppress(OSError, SyntaxError):
-            first = _pillow("TIFF", file)
-            check_pixels(first.width * first.height, max_pixels)
-    file.seek(0)
-    directories = Directories(file.read())
-    if not (pages := directories.pages()):
-        raise ValueError("it has no readable page")
-    size_tags = Tag.ImageWidth, Tag.ImageLength
-    sizes = [[directories.value(page, tag) for tag in size_tags] for page in pages]
-    check_pixels(sum(width * height for width, height in sizes), max_pixels)
-    directories = _tiff_for_decoder(directories, pages)
-    if not any(is_beyond_pillow(directories, page) for page in pages):
-        with suppress(SyntaxError):  # Which is how Pillow says "unknown pixel mode"
-            picture = _pillow("TIFF", directories.data)
-            for number in reversed(range(len(pages))):
-                picture.seek(number)
-            return picture
-    if any(Tag.DNGVersion in page for page in pages):
-        raise NotImplementedError("camera raw")
-    try:
-        return RareTiff(directories, pages)
-    except MissingExtraError as error:
-        reason = f"This kind of TIFF is unsupported without an extra. {error}"
-        raise ImageFileError(reason) from error
-
-# %% ../../nbs/library/formats/opening.ipynb #e82ec6d1
-_OPENERS = {
-    "PNG": _open_png,
-    "JPEG": _open_jpeg,
-    "WEBP": _open_webp,
-    "AVIF": _open_avif,
-    "HEIF": _open_heif,
-    "TIFF": _open_tiff,
-    "BMP": _open_bmp,
-    "GIF": _open_gif,
-}
-
-
+# %% ../../nbs/library/formats/opening.ipynb #5414a7f9
 def _unrecognised(head: bytes, source: Source) -> str:
     "Why a file that starts like none of our formats is refused."
     if not head:
@@ -274,7 +115,7 @@ def _read_header(file: IO[bytes], source: Source, max_pixels: int) -> Any:
     if (kind := format_of(head)) is None:
         raise ImageFileError(_unrecognised(head, source))
     file.seek(0)
-    return _OPENERS[kind](file, max_pixels)
+    return OPENERS[kind](file, partial(check_pixels, max_pixels=max_pixels))
 
 # %% ../../nbs/library/formats/opening.ipynb #5a8dc275
 def _open_file(source: Source) -> AbstractContextManager[IO[bytes]]:

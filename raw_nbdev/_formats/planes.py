@@ -96,7 +96,7 @@ def _shrunk(plane: np.ndarray, height: int, width: int) -> np.ndarray:
         plane = cv2.resize(plane, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
     return cv2.resize(plane, (width, height), interpolation=cv2.INTER_AREA)
 
-# %% ../../nbs/library/formats/planes.ipynb #d4252ce0
+# %% ../../nbs/library/formats/planes.ipynb #a56344bf
 class JpegFrame(Frame):
     "One YCbCr picture of a JPEG file, decoded when and as far as it is asked for."
 
@@ -116,7 +116,7 @@ class JpegFrame(Frame):
 
     def _decode(self, mode: str, scale: int = 1) -> np.ndarray:
         picture, self._opened = self._opened or self.stream.open(), None
-        picture.draft(mode, (picture.width // scale, picture.height // scale))
+        picture.draft(mode, [max(side // scale, 1) for side in picture.size])
         return np.asarray(picture)
 
     @cached_property

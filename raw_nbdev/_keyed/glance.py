@@ -52,22 +52,30 @@ def crude_evidence(image: Tensor) -> Tensor:
         luma + resample_pixels(_evened(blue, 0.1) / 2, (height, width))
     )
 
-# %% ../../nbs/library/keyed/glance.ipynb #b78ae597
+# %% ../../nbs/library/keyed/glance.ipynb #18b91226
+_AROUND = 17  # Each bin's power is compared with that of a square this wide
+
+
 @lru_cache(maxsize=16)
 def _combs(bins: int) -> Tensor:
     "For each crop, a row that picks the lattice's frequencies out of half an FFT."
     multiples = torch.arange(2, 22, device="cpu")
     teeth = (CROPS[:, :1, 0] * multiples * 2 * bins / TILE).round().long()
-    return CROPS.new_zeros(len(CROPS), bins).scatter_(1, teeth, 1)
+    reach = int(teeth.max()) + _AROUND // 2 + 1  # Higher frequencies have no say
+    return CROPS.new_zeros(len(CROPS), min(reach, bins)).scatter_(1, teeth, 1)
 
 
 def _likely_crops(spectrum: Tensor) -> Tensor:
-    power = (spectrum[0, 0].square() + spectrum[0, 1].square()).numpy()
-    half = len(power) // 2
-    quadrant = power[half:, :-1] + power[half:0:-1, :-1]
-    around = np.abs(cv2.blur(quadrant, (17, 17))) + 1e-9
+    real, imaginary = spectrum[0].numpy()
+    half = len(real) // 2
+    down, across = _combs(half), _combs(real.shape[1] - 1)
+    rows, columns = down.shape[1], across.shape[1]
+    band = np.s_[half - rows + 1 : half + rows, :columns]
+    power = real[band] ** 2 + imaginary[band] ** 2
+    quadrant = power[rows - 1 :] + power[rows - 1 :: -1]
+    around = np.abs(cv2.blur(quadrant, (_AROUND, _AROUND))) + 1e-9
     excess = torch.from_numpy(quadrant / around).clamp_(max=6)
-    on_lattice = ((_combs(half) @ excess) * _combs(excess.shape[1])).sum(1)
+    on_lattice = ((down @ excess) * across).sum(1)
     return CROPS[on_lattice.topk(3).indices]
 
 # %% ../../nbs/library/keyed/glance.ipynb #c63bd5de
