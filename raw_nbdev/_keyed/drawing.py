@@ -16,7 +16,7 @@ import numpy as np
 
 from .watermark import DITHER
 
-# %% ../../nbs/library/keyed/drawing.ipynb #532ef581
+# %% ../../nbs/library/keyed/drawing.ipynb #c52dc685
 def resample_pixels(pixels: np.ndarray, size: tuple[int, ...]) -> np.ndarray:
     "Shrink by averaging, or enlarge by interpolating, to `(height, width)`."
     while len(pixels) >= 4 * size[0] and not any(side % 2 for side in pixels.shape[:2]):
@@ -25,22 +25,37 @@ def resample_pixels(pixels: np.ndarray, size: tuple[int, ...]) -> np.ndarray:
     method = cv2.INTER_AREA if size[0] < len(pixels) else cv2.INTER_LINEAR
     return cv2.resize(pixels, (size[1], size[0]), interpolation=method)
 
-
+# %% ../../nbs/library/keyed/drawing.ipynb #ea95aba8
 _LONGEST_WARP = 32_000  # OpenCV's warps count pixels in 16 bits
+_ONE_THREAD = 2**16  # OpenCV gives each of its threads about this many pixels
 
 
-def _stretch_bytes(mark: np.ndarray, height: int, width: int) -> np.ndarray:
-    "`resample_pixels` for uint8. From OpenCV 4.11, a warp does it twice as fast."
-    if height <= len(mark) or max(height, width) > _LONGEST_WARP:
-        return resample_pixels(mark, (height, width))
+def _warp(mark: np.ndarray, height: int, width: int, rows: range) -> np.ndarray:
+    "These rows of `mark`, once it is enlarged to `(height, width)`."
     x, y = mark.shape[1] / width, mark.shape[0] / height
-    matrix = np.array([[x, 0, (x - 1) / 2], [0, y, (y - 1) / 2]])
+    matrix = np.array([[x, 0, (x - 1) / 2], [0, y, (y - 1) / 2 + y * rows.start]])
     flags, border = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP, cv2.BORDER_REPLICATE
-    return cv2.warpAffine(mark, matrix, (width, height), flags=flags, borderMode=border)
+    size = width, len(rows)
+    return cv2.warpAffine(mark, matrix, size, flags=flags, borderMode=border)
 
-# %% ../../nbs/library/keyed/drawing.ipynb #25f426a3
+
+def _stretch_bytes(planes: list[np.ndarray], height: int, width: int) -> np.ndarray:
+    "uint8 planes as the channels of one image of this size."
+    if height <= len(planes[0]) or max(height, width) > _LONGEST_WARP:
+        return resample_pixels(cv2.merge(planes), (height, width))
+    if height != 2 * len(planes[0]) or len(planes) != 3:
+        return _warp(cv2.merge(planes), height, width, range(height))
+    padded = cv2.merge([*planes, planes[0]])  # Four channels warp faster than three
+    mark, step = np.empty((height, width, 3), np.uint8), _ONE_THREAD // width
+    for top in range(0, height, step):
+        band = _warp(padded, height, width, range(height)[top : top + step])
+        cv2.cvtColor(band, cv2.COLOR_RGBA2RGB, dst=mark[top : top + step])
+    return mark
+
+# %% ../../nbs/library/keyed/drawing.ipynb #497a6143
 _DITHER = DITHER.numpy()
 _STRIP = 32  # Rows that are dithered at a time: few enough to stay in the cache
+_IN_CACHE = 2**20  # Bytes that can go through several steps without leaving it
 _Parts = Sequence[np.ndarray]
 
 
@@ -60,6 +75,22 @@ def _add_dither(mark: np.ndarray, strip: np.ndarray) -> None:
     mark[whole:] += strip[: len(mark) - whole]
 
 
+def _dither_onto(pixels: np.ndarray, mark: np.ndarray, units: int) -> None:
+    "Turn `mark` into the marked `pixels`, without leaving 8-bit arithmetic."
+    strip = _dither_strip(mark.shape[1:], units)
+    step = _STRIP * max(1, _IN_CACHE // strip.size)
+    for top in range(0, len(mark), step):
+        band = mark[top : top + step]
+        _add_dither(band, strip)
+        band //= units
+        band -= 128 // units
+        # Flipping its top bit makes a byte signed, so that one saturating sum can take
+        # a pixel either up or down
+        change, signed = band.view(np.int8), (pixels[top : top + step] ^ 128)
+        cv2.add(signed.view(np.int8), change, dst=change)
+        band ^= 128
+
+# %% ../../nbs/library/keyed/drawing.ipynb #648d8797
 def _add_to_bytes(
     pixels: np.ndarray,
     parts: _Parts,
@@ -73,13 +104,12 @@ def _add_to_bytes(
         cv2.addWeighted(parts[0], fine, parts[1], coarse, 128, dtype=cv2.CV_8U)
         for fine, coarse in (units * gains).tolist()
     ]
-    mark = _stretch_bytes(cv2.merge(planes), *pixels.shape[:2])
-    zero = 128.0
+    mark = _stretch_bytes(planes, *pixels.shape[:2])
     if dither:
-        _add_dither(mark, _dither_strip(mark.shape[1:], units))
-        zero += (units - 1) / 2
-    marked = cv2.addWeighted(pixels, 1, mark, 1 / units, -zero / units, dst=mark)
-    return marked.reshape(pixels.shape)
+        _dither_onto(pixels.reshape(mark.shape), mark, units)
+    else:
+        cv2.addWeighted(pixels, 1, mark, 1 / units, -128 / units, dst=mark)
+    return mark.reshape(pixels.shape)
 
 # %% ../../nbs/library/keyed/drawing.ipynb #72502ed3
 def _add_to_deep_plane(

@@ -5,18 +5,20 @@
 # %% auto #0
 __all__ = ['plane_detail', 'FastKeyedWatermark']
 
-# %% ../../nbs/library/keyed/fast_watermark.ipynb #69af89d6
+# %% ../../nbs/library/keyed/fast_watermark.ipynb #0def61ec
 import math
 from dataclasses import replace
+from typing import Any
 
 import cv2
 import numpy as np
 import torch
+from scipy import fft
 from torch import Tensor
 
 from .._images.tensors import to_uint8
 from .drawing import Drawing, resample_pixels
-from .message_layer import check_message
+from .message_layer import check_message, with_message
 from .tile import TILE, working_size
 from .visibility import YCBCR
 from .watermark import BLOCK, FLOOR, KeyedWatermark, Masks, size_gain
@@ -88,18 +90,15 @@ class _Masks:
         np.minimum(np.exp(masks, out=masks), ceilings, out=masks)
         return masks.clip(*Masks.LIMITS, out=masks)
 
-# %% ../../nbs/library/keyed/fast_watermark.ipynb #8f29bfae
+# %% ../../nbs/library/keyed/fast_watermark.ipynb #92c586e5
 class _Tiles:
-    "A NumPy copy of a watermark's two tiles, for one message or for none."
+    "The two tiles, for one message or for none."
 
-    def __init__(self, watermark: KeyedWatermark, message: int | None) -> None:
-        with torch.no_grad():
-            tiles, spectra = (one.cpu() for one in watermark.tiles(message))
-        self.message = message
-        self.colours = watermark.colour.detach().cpu().numpy().copy()
-        self.doubled = np.tile(tiles.numpy(), (1, 2, 2))  # Each roll is a window of it
-        self.peak = np.abs(tiles.numpy()).max()
-        self.spectrum = cv2.dft(torch.fft.irfft2(spectra[0]).numpy())
+    def __init__(self, tiles: np.ndarray, fine: np.ndarray) -> None:
+        "`fine` is the first tile before trimming, which chooses the shift."
+        self.doubled = np.tile(tiles, (1, 2, 2))  # Each roll is a window of it
+        self.peak = np.abs(tiles).max()
+        self.spectrum = cv2.dft(fine)
 
     def favoured_shift(self, evidence: np.ndarray) -> tuple[int, int]:
         padded = _pad(evidence, TILE, cv2.BORDER_CONSTANT)
@@ -117,10 +116,38 @@ class _Tiles:
         for row in range(0, height, TILE):
             part[row : row + TILE] *= strip[: height - row]
 
-# %% ../../nbs/library/keyed/fast_watermark.ipynb #011bed47
+# %% ../../nbs/library/keyed/fast_watermark.ipynb #a2c4514c
+class _Copy:
+    "All that drawing needs of a watermark, in NumPy."
+
+    @torch.no_grad()
+    def __init__(self, watermark: KeyedWatermark) -> None:
+        self.masks = _Masks(watermark.masks)
+        self.colours = watermark.colour.detach().cpu().numpy().copy()
+        self.trim = watermark.trim.detach().cpu().numpy().copy()
+        tiles, spectra = (one.cpu() for one in watermark.tiles())
+        self.gains = np.abs(spectra.numpy().real)  # Since each sign is 1 or -1
+        self.plain = _Tiles(tiles.numpy(), torch.fft.irfft2(spectra[0]).numpy())
+        # The latest message and its tiles, which a video's frames share
+        self.latest: tuple[int | None, _Tiles] = None, self.plain
+
+    def tiles(self, watermark: KeyedWatermark, message: int | None) -> _Tiles:
+        "`KeyedWatermark.tiles`."
+        if message is None:
+            return self.plain
+        latest, tiles = self.latest  # Read once, as other threads may be marking too
+        if latest != check_message(message):
+            signs, loudness = with_message(watermark, message)
+            untrimmed = fft.irfft2(signs.cpu().numpy() * self.gains)
+            scale = loudness.cpu().numpy() / self.trim
+            tiles = _Tiles(scale * np.tanh(untrimmed * self.trim), untrimmed[0])
+            self.latest = message, tiles
+        return tiles
+
+# %% ../../nbs/library/keyed/fast_watermark.ipynb #1d775981
 def _draw(
     small: np.ndarray,  # The picture at the working size
-    masks_for: _Masks,
+    copy: _Copy,
     tiles: _Tiles,
     gain: float,
     shift: tuple[int, int] | None,
@@ -131,7 +158,7 @@ def _draw(
     fine = plane_detail(grey)
     texture = _pool(np.abs(fine, out=grey))
     colours = _YCBCR @ _pool(small).reshape(-1, 3).T.astype(np.float32)
-    masks = masks_for(texture, colours.reshape(3, *texture.shape))
+    masks = copy.masks(texture, colours.reshape(3, *texture.shape))
     if shift is None:
         fine *= resample_pixels(masks[0] / (texture + 1), size)
         shift = tiles.favoured_shift(fine)
@@ -140,9 +167,9 @@ def _draw(
     for index, part in enumerate(parts):
         tiles.multiply(part, index, shift)
     peaks = masks.reshape(2, -1).max(1) * tiles.peak
-    return Drawing(parts, gain * tiles.colours, peaks, shift)
+    return Drawing(parts, gain * copy.colours, peaks, shift)
 
-# %% ../../nbs/library/keyed/fast_watermark.ipynb #f63b6aed
+# %% ../../nbs/library/keyed/fast_watermark.ipynb #2ae76a62
 _RGB = np.eye(3, dtype=np.float32)
 
 
@@ -150,27 +177,15 @@ class FastKeyedWatermark(KeyedWatermark):
     "`KeyedWatermark`, with a faster `embed` on the CPU."
 
     # Made on first use, and dropped when the key or the weights may have changed
-    _copies: tuple[_Masks, _Tiles] | None = None
-    _message_tiles: _Tiles | None = None  # The latest, which a video's frames share
+    _copy: _Copy | None = None
 
     def rekey(self, secret: bytes) -> None:
         super().rekey(secret)
-        self._copies = self._message_tiles = None
+        self._copy = None
 
     def train(self, mode: bool = True) -> "FastKeyedWatermark":
-        self._copies = self._message_tiles = None
+        self._copy = None
         return super().train(mode)
-
-    def _masks_and_tiles(self, message: int | None) -> tuple[_Masks, _Tiles]:
-        # Each attribute is read once, because other threads may be marking too
-        if (copies := self._copies) is None:
-            copies = self._copies = _Masks(self.masks), _Tiles(self, None)
-        if message is None:
-            return copies
-        message, tiles = check_message(message), self._message_tiles
-        if tiles is None or tiles.message != message:
-            tiles = self._message_tiles = _Tiles(self, message)
-        return copies[0], tiles
 
     def draw(
         self,
@@ -191,13 +206,32 @@ class FastKeyedWatermark(KeyedWatermark):
         if shift is not None:
             shift = shift[0] % TILE, shift[1] % TILE
         gain = strength * size_gain(height, width)
-        return _draw(small, *self._masks_and_tiles(message), gain, shift)
+        copy = self._copy = self._copy or _Copy(self)
+        return _draw(small, copy, copy.tiles(self, message), gain, shift)
+
+    def takes_as_bytes(self, image: Any) -> bool:
+        "Whether this is a `(H, W, 3)` uint8 array that `embed_bytes` can mark."
+        return (
+            type(image) is np.ndarray
+            and image.dtype == np.uint8
+            and image.shape[2:] == (3,)
+            and min(image.shape[:2]) >= self.min_side
+            and not self.training
+        )
+
+    def embed_bytes(
+        self, pixels: np.ndarray, strength: float, message: int | None
+    ) -> np.ndarray:
+        "`embed` for such an array, without the trip through tensors."
+        pixels = np.ascontiguousarray(pixels)
+        return self.draw(pixels, None, strength, message).add_to(pixels, _RGB)
 
     def _embed_one(self, image: Tensor, strength: float, message: int | None) -> Tensor:
-        pixels = np.ascontiguousarray(to_uint8(image).numpy().transpose(1, 2, 0))
-        drawing = self.draw(pixels, None, strength, message)
+        pixels = to_uint8(image).numpy().transpose(1, 2, 0)
         if image.dtype == torch.uint8:
-            return torch.from_numpy(drawing.add_to(pixels, _RGB).transpose(2, 0, 1))
+            marked_bytes = self.embed_bytes(pixels, strength, message)
+            return torch.from_numpy(marked_bytes.transpose(2, 0, 1))
+        drawing = self.draw(np.ascontiguousarray(pixels), None, strength, message)
         drawing = replace(drawing, colours=drawing.colours / 255)
         marked = torch.empty_like(image)
         for index, weights in enumerate(_RGB):  # One at a time, to spare memory

@@ -6,9 +6,10 @@
 __all__ = ['MESSAGE_BITS', 'CHECK_BITS', 'CANDIDATES', 'AMPLITUDES', 'check_message', 'seal', 'unseal', 'message_signs',
            'try_words', 'secret_of', 'with_message']
 
-# %% ../../nbs/library/keyed/message_layer.ipynb #abbdc315
+# %% ../../nbs/library/keyed/message_layer.ipynb #dbdc9ec0
 import hmac
 import numbers
+import struct
 from collections.abc import Iterator
 from typing import Any
 
@@ -36,7 +37,7 @@ def check_message(message: Any) -> int:
         )
     return int(message)
 
-# %% ../../nbs/library/keyed/message_layer.ipynb #8885301c
+# %% ../../nbs/library/keyed/message_layer.ipynb #e774bc85
 _ROUNDS = 10
 
 
@@ -46,11 +47,11 @@ def _hash(secret: bytes, label: bytes, data: bytes) -> bytes:
 
 def _feistel(secret: bytes, block: bytes, rounds: range) -> bytes:
     "Encrypt eight bytes. The same rounds in reverse order decrypt them."
-    left, right = block[:4], block[4:]
+    left, right = struct.unpack(">II", block)
     for number in rounds:
-        pad = _hash(secret, b"round", bytes([number]) + right)
-        left, right = right, bytes(a ^ b for a, b in zip(left, pad[:4], strict=True))
-    return right + left
+        pad = _hash(secret, b"round", struct.pack(">BI", number, right))
+        left, right = right, left ^ int.from_bytes(pad[:4], "big")
+    return struct.pack(">II", right, left)
 
 
 def _bits(data: bytes) -> np.ndarray:
@@ -120,7 +121,7 @@ def try_words(
     parts = soft[_IN_BAND].astype(np.complex64).view(np.float32) * _mask(secret)
     return (unseal(secret, bits) for bits in likeliest_words(parts[_LAYOUT], count))
 
-# %% ../../nbs/library/keyed/message_layer.ipynb #78a6fe8e
+# %% ../../nbs/library/keyed/message_layer.ipynb #e069cf01
 AMPLITUDES = np.array([1.2, 0.8], np.float32).reshape(2, 1, 1)  # The tile's is 1
 
 
@@ -129,11 +130,11 @@ def secret_of(keyed: Keyed) -> bytes:
     return bytes(keyed.secret.tolist())
 
 
-def with_message(keyed: Keyed, message: int | None) -> tuple[Tensor, Tensor | float]:
+def with_message(keyed: Keyed, message: int | None) -> tuple[Tensor, Tensor]:
     "Each part's signs, mixed to the tile's own variance, and how loud to make them."
     signs = keyed.spectra[0]
     if message is None:
-        return signs, 1.0
+        return signs, signs.real.new_ones(())
     layer = AMPLITUDES * message_signs(secret_of(keyed), message)
     loudness = np.sqrt(1 + AMPLITUDES**2)
     mixed = (signs.cpu().numpy() + layer) / loudness
