@@ -43,7 +43,7 @@ class Brightness(Attack):
         factors.uniform_(1 - self.strength, 1 + self.strength)
         return (images * factors).clamp(0, 1)
 
-# %% ../nbs/05_attacks.ipynb #0d09168d
+# %% ../nbs/05_attacks.ipynb #58c8044a
 @dataclass(frozen=True)
 class Blur(Attack):
     "Gaussian blur, cut off at the edge of `kernel`."
@@ -59,7 +59,7 @@ class Blur(Attack):
         with images.device:  # torchvision makes its filter on the default device
             return gaussian_blur(images, list(self.kernel), self.strength).clamp(0, 1)
 
-# %% ../nbs/05_attacks.ipynb #bccb6668
+# %% ../nbs/05_attacks.ipynb #5ef4fe48
 @dataclass(frozen=True)
 class Rotate(Attack):
     "Turn anticlockwise. Quarter turns are exact; others leave black corners."

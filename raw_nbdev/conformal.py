@@ -79,13 +79,14 @@ def vote_threshold(
     chance_of_at_most = stats.binom.cdf(np.arange(samples), samples, after)
     return int(np.sum(chance_of_at_most <= budget.detection_risk))
 
-# %% ../nbs/07_conformal.ipynb #4bcdfbe4
+# %% ../nbs/07_conformal.ipynb #ece03537
 def false_alarm_bound(
     accused: int,  # How many of the unmarked images the threshold accuses
     n: int,  # Number of independent unmarked images
     delta: float,  # Chance that the bound may fail
 ) -> float:
-    "With probability `1 - delta`, no such threshold has a higher false-alarm rate."
+    """With probability `1 - delta`, no threshold that accuses so few of the `n` images
+    has a higher false-alarm rate."""
     return upper_bound(accused, n, delta / ((accused + 1) * (accused + 2)))
 
 # %% ../nbs/library/conformal.ipynb #646630b2

@@ -84,16 +84,14 @@ def _warm_cosine(used: float) -> float:
     "The share of each learning rate to apply: a short rise, then a long fall."
     return min(1, 0.1 + used / 0.03) * (1 + math.cos(math.pi * used)) / 2
 
-# %% ../nbs/library/training.ipynb #55bd1378
+# %% ../nbs/library/training.ipynb #828ca20b
 @dataclass(frozen=True)
 class Settings:
     "Everything that a recipe may choose about training."
 
     size: int = 128  # Side of the training crops
     batch_size: int = 8  # Images a step, before their marked copies are added
-    crop_area: float = (
-        0.5  # Least share of an image's largest square that a crop covers
-    )
+    crop_area: float = 0.5  # Least share of the largest square that a crop covers
     augment: Callable[[Tensor], Tensor] = add_noise  # Makes one edited view of a batch
     views: int = 2  # Edited views a step
     clean: bool = True  # Take the loss on the unedited batch too

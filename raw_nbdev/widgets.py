@@ -47,8 +47,10 @@ def example_images() -> dict[str, Image.Image]:
     "Pictures by SDXL Turbo, Kling 3 and Chroma, small enough to redraw quickly."
     return {name: generated(name, 384) for name in ("puppy", "cloud", "leopard")}
 
-# %% ../nbs/20_explorers.ipynb #03a12f93
-def explore_strength(raw: RAW) -> Any:
+# %% ../nbs/20_explorers.ipynb #0923505e
+def explore_strength(
+    raw: RAW,  # The key to mark with
+) -> Any:
     "A widget that shows an image, its marked copy and the difference, at any strength."
     image, *uploading = image_picker(example_images())
     strength = slider("strength", 1, low=0.25, high=8, step=0.25)
@@ -80,8 +82,10 @@ def edit_view(
         sentence += f" {title}: {verdict} (p = {found.p_value:.2g})."
     return View(pictures, sentence)
 
-# %% ../nbs/20_explorers.ipynb #c4badfdd
-def explore_edits(raw: RAW) -> Any:
+# %% ../nbs/20_explorers.ipynb #dd446c04
+def explore_edits(
+    raw: RAW,  # The key to mark and detect with
+) -> Any:
     "A widget that edits a marked image and an unmarked one, and shows both verdicts."
     image, *uploading = image_picker(example_images())
     controls = {
@@ -95,18 +99,16 @@ def explore_edits(raw: RAW) -> Any:
 _UNMARKED, _MARKED = stats.norm(-1.5, 0.5), stats.norm(1.5, 0.5)  # Six deviations apart
 _SIGMA = 0.25  # So that a radius of 1 is more than enough to close that gap
 
-# %% ../nbs/20_explorers.ipynb #5ffedf2d
+# %% ../nbs/20_explorers.ipynb #7ce183da
 def _draw_scores(shift: float, threshold: float | None) -> Image.Image:
     figures = require("matplotlib.figure", "lessons")
     figure = figures.Figure((7, 2.6), dpi=100, layout="constrained")
     axes = figure.add_subplot(xlabel="smoothed score", ylabel="density", xlim=(-5, 4))
     scores, orange, blue = np.linspace(-5, 4, 300), "#de8f05", "#0173b2"
-    for name, kind, colour in (
-        ("unmarked", _UNMARKED, orange),
-        ("marked", _MARKED, blue),
-    ):
+    heaps = ("unmarked", _UNMARKED, blue), ("marked", _MARKED, orange)
+    for name, kind, colour in heaps:
         axes.fill_between(scores, kind.pdf(scores), color=colour, alpha=0.5, label=name)
-    axes.plot(scores, _MARKED.pdf(scores + shift), "--", color=blue, label="attacked")
+    axes.plot(scores, _MARKED.pdf(scores + shift), "--", color=orange, label="attacked")
     if threshold is not None:
         axes.axvline(threshold, color="black", label="threshold")
     axes.legend(loc="upper left")

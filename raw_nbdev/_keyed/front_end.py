@@ -5,16 +5,13 @@
 # %% auto #0
 __all__ = ['cosines', 'FilterBank', 'FrontEnd']
 
-# %% ../../nbs/11_front_end.ipynb #de70d0f3
-import itertools
+# %% ../../nbs/11_front_end.ipynb #e5c322e1
 import math
 
 import torch
-from torch import Tensor, nn
-from torch.nn import functional as F
+from torch import Tensor
 
 from .tile import ON_CPU
-from .visibility import YCBCR, mix, pool
 
 # %% ../../nbs/11_front_end.ipynb #031c2988
 def cosines(size: int) -> Tensor:
@@ -23,7 +20,15 @@ def cosines(size: int) -> Tensor:
     waves = torch.cos(math.pi * steps[:, None] * (steps + 0.5) / size)
     return waves / waves.norm(dim=1, keepdim=True)
 
-# %% ../../nbs/11_front_end.ipynb #ae6ed961
+# %% ../../nbs/library/keyed/front_end.ipynb #86e10b4d
+import itertools
+
+from torch import nn
+from torch.nn import functional as F
+
+from .visibility import YCBCR, mix, pool
+
+# %% ../../nbs/library/keyed/front_end.ipynb #101ca15e
 def _starting_filters(counts: tuple[int, int, int]) -> tuple[Tensor, list[int], Tensor]:
     "`counts[p]` cosine filters for each plane p; each one's plane; and its weight."
     pairs = sorted(itertools.product(range(4), repeat=2), key=lambda p: math.hypot(*p))
@@ -35,9 +40,9 @@ def _starting_filters(counts: tuple[int, int, int]) -> tuple[Tensor, list[int], 
     weights = torch.tensor([0.4 if 3 in pair else 1 for pair in chosen], **ON_CPU)
     return F.pad(filters, (1, 1, 1, 1))[:, None], planes, weights
 
-# %% ../../nbs/11_front_end.ipynb #c5a78f78
+# %% ../../nbs/library/keyed/front_end.ipynb #b8951cfc
 class FilterBank(nn.Module):
-    "Filters that split an image into bands, and filters that join bands into one map."
+    "Filters that split an image into responses, and filters that join them again."
 
     def __init__(
         self,
@@ -59,29 +64,29 @@ class FilterBank(nn.Module):
         filters = self.analysis - self.analysis.mean((2, 3), keepdim=True)
         return F.conv2d(blocks, F.pixel_unshuffle(filters, 2))
 
-    def join(self, bands: Tensor) -> Tensor:
+    def join(self, responses: Tensor) -> Tensor:
         filters = F.pixel_unshuffle(self.synthesis, 2).flip(2, 3).transpose(0, 1)
-        return F.pixel_shuffle(F.conv2d(bands, filters, padding=1).contiguous(), 2)
+        return F.pixel_shuffle(F.conv2d(responses, filters, padding=1).contiguous(), 2)
 
-# %% ../../nbs/11_front_end.ipynb #de899ac9
+# %% ../../nbs/library/keyed/front_end.ipynb #2db3dd47
 class _Weigher(nn.Module):
-    "Measures the local energy of every band, and says how far to trust each."
+    "Measures the local energy of every response, and says how far to trust each."
 
-    def __init__(self, bands: int) -> None:
+    def __init__(self, responses: int) -> None:
         super().__init__()
-        width = 32  # Enough to compare the bands, and cheap beside the filters
-        # The logarithm of the 1 that `even_out` adds, now learned for each band.
-        self.floor = nn.Parameter(torch.zeros(bands, 1, 1, **ON_CPU))
-        self.read = nn.Conv2d(bands + 1, width, 1, **ON_CPU)
+        width = 32  # Enough to compare the responses, and cheap beside the filters
+        # The logarithm of the 1 that the lesson adds, learned for each response.
+        self.floor = nn.Parameter(torch.zeros(responses, 1, 1, **ON_CPU))
+        self.read = nn.Conv2d(responses + 1, width, 1, **ON_CPU)
         self.summary = nn.Linear(width, width, **ON_CPU)
         self.compare = nn.Conv2d(width, width, 3, padding=1, **ON_CPU)
-        self.weigh = nn.Conv2d(width, bands, 1, bias=False, **ON_CPU)
+        self.weigh = nn.Conv2d(width, responses, 1, bias=False, **ON_CPU)
         nn.init.zeros_(self.weigh.weight)
 
     def local_energy(self, squares: Tensor) -> Tensor:
-        taps, bands = squares.new_tensor([0.25, 0.5, 0.25]), len(self.floor)
-        kernel = (taps[:, None] * taps).expand(bands, 1, 3, 3)
-        return F.conv2d(squares, kernel, padding=1, groups=bands) + self.floor.exp()
+        taps, count = squares.new_tensor([0.25, 0.5, 0.25]), len(self.floor)
+        kernel = (taps[:, None] * taps).expand(count, 1, 3, 3)
+        return F.conv2d(squares, kernel, padding=1, groups=count) + self.floor.exp()
 
     def log_weights(self, energy: Tensor, luma: Tensor) -> Tensor:
         logs = energy.log()
@@ -92,7 +97,7 @@ class _Weigher(nn.Module):
         correction = self.weigh(hidden + F.silu(self.compare(hidden)))
         return correction - 0.2 * logs  # With the square root below, the power 0.7
 
-# %% ../../nbs/11_front_end.ipynb #c63c975b
+# %% ../../nbs/library/keyed/front_end.ipynb #c7a3cbbb
 _BANKS = [  # Filters on (luma, blue, red), and their first gains
     ((15, 1, 0), (1, 0.2, 1)),  # Full size
     ((8, 8, 8), (0.3, 0.4, 0.1)),  # Half: the mark has little red, hence 0.1
@@ -108,7 +113,7 @@ def _fit(maps: Tensor, like: Tensor) -> Tensor:
         return F.avg_pool2d(maps, 2)
     return F.interpolate(maps, like.shape[-2:], mode="bilinear")
 
-# %% ../../nbs/11_front_end.ipynb #c3a7ef13
+# %% ../../nbs/library/keyed/front_end.ipynb #4d632f9b
 class FrontEnd(_Weigher):
     "Turns `(B, 3, H, W)` images at the working size into `(B, H, W)` evidence."
 
@@ -125,9 +130,10 @@ class FrontEnd(_Weigher):
         half = pool(full, 2)
         quarter = pool(half, 2)
         banks = [bank for bank in self.banks if isinstance(bank, FilterBank)]
-        bands = [banks[0].split(full), banks[1].split(half), banks[2].split(quarter)]
+        sizes = zip(banks, (full, half, quarter), strict=True)
+        responses = [bank.split(planes) for bank, planes in sizes]
 
-        squares = [band.square() for band in bands]
+        squares = [response.square() for response in responses]
         energy = self.local_energy(torch.cat([_fit(s, quarter) for s in squares], 1))
         gains = torch.cat([bank.gain for bank in banks])
         logs = self.log_weights(energy, quarter[:, :1]) + gains
@@ -135,8 +141,9 @@ class FrontEnd(_Weigher):
         energies = energy.split(self.counts, 1)
 
         maps = []
-        for index, band in enumerate(bands):
-            evened = band * (squares[index] + _fit(energies[index], band)).rsqrt()
-            maps.append(banks[index].join(evened * _fit(weights[index], band)))
+        for index, response in enumerate(responses):
+            nearby = _fit(energies[index], response)
+            evened = response * (squares[index] + nearby).rsqrt()
+            maps.append(banks[index].join(evened * _fit(weights[index], response)))
         coarse = maps[1] + _fit(maps[2], maps[1])
         return (maps[0] + _fit(coarse, maps[0]))[:, 0, :height, :width]
