@@ -1,17 +1,15 @@
-"""The commands behind the tables of certified miss rates, radii and attacks."""
+"""The commands behind the tables of certified miss rates, radii and attacks.
 
-# `python -m benchmarks.certificates COMMAND` writes one table to `data/`:
-# | Command | Table | What it measures |
-# |---|---|---|
-# | `levels KEY CALIBRATE TEST` | `certified_levels_RECIPE` | The paper's table of miss
-# rates against α |
-# | `radius KEY IMAGES` | `certified_radius_RECIPE` | The radius that each σ could
-# certify |
-# | `calibrate KEY IMAGES --gamma G --out KEY2` | `certified_cost_G` | One calibration,
-# its time and its memory |
-# | `attack KEY2 TEST` | `certified_attack_G` | That certificate on new images:
-# unmarked, marked and attacked |
-# Images are cropped to 512×512 and taken in a fixed shuffled order.
+`python -m benchmarks.certificates COMMAND` writes one table to `data/`:
+
+    levels KEY CALIBRATE TEST       The paper's table of miss rates against alpha
+    radius KEY IMAGES               The radius that each sigma could certify
+    calibrate KEY IMAGES --out NEW  One calibration, its time and its memory
+    attack NEW TEST                 That certificate on new images, attacked too
+
+Images are cropped to 512×512 and taken in a fixed shuffled order.
+"""
+
 import argparse
 import sys
 import time
@@ -51,10 +49,8 @@ class Squares:
 
     def __init__(self, raw: RAW, folder: str, count: int | None, side: int) -> None:
         self.source, _, _ = usable_images(folder, key_of(raw).trained_on, 1)
-        self.order, self.side = (
-            np.random.default_rng(0).permutation(len(self.source))[:count].tolist(),
-            side,
-        )
+        shuffled = np.random.default_rng(0).permutation(len(self.source))
+        self.order, self.side = shuffled[:count].tolist(), side
 
     def __len__(self) -> int:
         return len(self.order)
@@ -206,15 +202,10 @@ def cost(
 # The theorem holds for every radius at once, so a certificate can be *stretched*: lower
 # its threshold until 1% of the unmarked calibration images are accused, and see how
 # much more radius that buys.
-def stretched(certificate: Certificate) -> Certificate:
+def stretched(made: Certificate) -> Certificate:
     """The same calibration at the largest radius that accuses at most 1%
     of its unmarked images."""
-    made, risk = (
-        certificate,
-        share_risk(
-            certificate.images, certificate.alpha, certificate.delta
-        ).detection_risk,
-    )
+    risk = share_risk(made.images, made.alpha, made.delta).detection_risk
     lowest = next(
         v
         for v in range(1, made.threshold + 1)
@@ -240,13 +231,9 @@ def attacks(
     unattacked, then under PGD at growing radii."""
     forms = {"asked": made, "stretched": stretched(made)}
     negatives = _votes(ballot, test, made.sigma, made.samples, marked=False)
-    for radius in sorted(
-        {
-            0.0,
-            *(form.gamma for form in forms.values()),
-            *(m * made.gamma for m in multiples),
-        }
-    ):
+    certified = [form.gamma for form in forms.values()]
+    beyond = [multiple * made.gamma for multiple in multiples]
+    for radius in sorted({0.0, *certified, *beyond}):
         images = (
             _marked(ballot, x)
             for x in tqdm(_first(test, attacked) if radius else test, disable=None)
@@ -332,28 +319,22 @@ def main(arguments: Sequence[str] | None = None) -> None:
         for folder in args.folders
     )
     if args.command == "levels":
-        name, rows = (
-            f"levels_{raw.recipe}",
-            list(levels(ballot, images, others[0], args.samples or 32, args.unmarked)),
+        name = f"levels_{raw.recipe}"
+        rows = list(
+            levels(ballot, images, others[0], args.samples or 32, args.unmarked)
         )
     elif args.command == "radius":
+        name = f"radius_{raw.recipe}"
         sigmas = args.sigma or [0.05, 0.1, 0.2, 0.3, 0.4, 0.6]
-        name, rows = (
-            f"radius_{raw.recipe}",
-            list(radii(ballot, images, sigmas, args.samples or 256, args.unmarked)),
-        )
+        rows = list(radii(ballot, images, sigmas, args.samples or 256, args.unmarked))
     elif args.command == "calibrate":
-        name, rows = (
-            f"cost_{args.gamma:g}",
-            [cost(raw, images, args.gamma, args.sigma and args.sigma[0], args.samples)],
-        )
+        name, sigma = f"cost_{args.gamma:g}", args.sigma and args.sigma[0]
+        rows = [cost(raw, images, args.gamma, sigma, args.samples)]
         if args.out:
             raw.save(args.out)
     elif made := raw.certificate:
-        name, rows = (
-            f"attack_{made.gamma:g}",
-            list(attacks(ballot, made, images, args.attacked, args.multiples)),
-        )
+        name = f"attack_{made.gamma:g}"
+        rows = list(attacks(ballot, made, images, args.attacked, args.multiples))
     else:
         parser.error("`attack` needs a calibrated key: make one with `calibrate --out`")
     write_results(f"certified_{name}", rows, recipe=raw.recipe, side=args.side, seed=0)

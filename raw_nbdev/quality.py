@@ -34,7 +34,7 @@ def _frechet(first: np.ndarray, second: np.ndarray) -> float:
     metric.update(torch.from_numpy(second), real=False)
     return float(metric.compute())
 
-# %% ../nbs/library/quality.ipynb #312706c2
+# %% ../nbs/library/quality.ipynb #981843cf
 @dataclass(frozen=True)
 class _Metric:
     weights: str | Path | None = None  # A folder that holds the pretrained model
@@ -71,9 +71,8 @@ class _Frechet(_Metric):
 class _Fid(_Frechet):
     @cached_property
     def _network(self) -> Callable[[Tensor], Tensor]:
-        address = require(
-            "torch_fidelity.feature_extractor_inceptionv3", "quality"
-        ).URL_INCEPTION_V3
+        inception = require("torch_fidelity.feature_extractor_inceptionv3", "quality")
+        address = inception.URL_INCEPTION_V3
         fid = require("torchmetrics.image.fid", "quality").FrechetInceptionDistance
         with loading(address, self.weights, self.download) as path:
             # torch-fidelity unpickles whatever it is given, so it gets a copy that
@@ -86,9 +85,8 @@ class _Fid(_Frechet):
             return metric.inception.to(resolve_device(self.device))
 
     def measure(self, image: Image.Image, prompt: str | None) -> list[float]:
-        return self._network(
-            to_uint8(to_tensor(image))[None].to(resolve_device(self.device))
-        )[0].tolist()
+        batch = to_uint8(to_tensor(image))[None].to(resolve_device(self.device))
+        return self._network(batch)[0].tolist()
 
 
 class _Dinov2(_Frechet):

@@ -21,7 +21,7 @@ from ..conformal import false_alarm_bound
 from ..smoothing import count_votes, radius_in_grey_levels, smoothed_score
 from ..verifier import Verifier
 
-# %% ../../nbs/library/keys/certificate.ipynb #7474780f
+# %% ../../nbs/library/keys/certificate.ipynb #89a6e5c9
 MOST_SAMPLES = 100_000
 
 
@@ -56,8 +56,7 @@ class Certificate:
     # (votes, how many unmarked calibration images got them)
     unmarked_votes: tuple[tuple[int, int], ...]
     # Whether it covers checked marks, whose strength may have been raised; False in
-    # keys
-    # of format 1, which cover unchecked marks kept without loss and nothing else
+    # keys of format 1, which cover unchecked marks kept without loss and nothing else
     checked: bool = False
     messages: bool = False  # Whether it covers marks that each carry their own message
     lossy: tuple[LossyFiles, ...] = ()  # The lossy files that it covers
@@ -106,7 +105,8 @@ class Certificate:
             kept = (
                 f"lossless images, and the files that embed writes for this mix ({mix})"
             )
-        return f"It covers {kept}{', with or without messages' * self.messages}."
+        messages = ", with no message or each with its own" if self.messages else ""
+        return f"It covers {kept}{messages}."
 
     def __repr__(self) -> str:
         extremes = dict.fromkeys([self.smallest_size, self.largest_size])

@@ -36,7 +36,7 @@ def _at_most_single(batch: Tensor) -> Tensor:
     "The verifiers work in single precision, and MPS has no other."
     return batch.float() if batch.dtype == torch.float64 else batch
 
-# %% ../../nbs/library/keys/key.ipynb #78210ccc
+# %% ../../nbs/library/keys/key.ipynb #10853a08
 @dataclass
 class Key:
     "Everything that a key file holds."
@@ -69,9 +69,8 @@ class Key:
         stays = batch.is_cpu and isinstance(self.watermark, FastKeyedWatermark)
         if not stays:
             device = self.device
-            batch = (_at_most_single(batch) if device.type == "mps" else batch).to(
-                device
-            )
+            batch = _at_most_single(batch) if device.type == "mps" else batch
+            batch = batch.to(device)
         if message is None:
             return self.watermark.embed(batch, float(strength))
         keyed = cast(FastKeyedWatermark, self.watermark)

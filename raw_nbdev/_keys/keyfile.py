@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['FORMAT', 'FORMAT_VERSION', 'MAX_HEADER_BYTES', 'MAX_KEY_BYTES', 'save_key', 'load_key']
 
-# %% ../../nbs/library/keys/keyfile.ipynb #fe173a2b
+# %% ../../nbs/library/keys/keyfile.ipynb #959b52aa
 import hashlib
 import json
 import os
@@ -20,7 +20,7 @@ from torch import Tensor, nn
 from .certificate import Certificate
 from .key import Key
 from .recipes import get_recipe
-from .._support.atomic import write_atomic
+from .._support.atomic import save_secret
 from .._support.devices import seeded
 from ..verifier import Verifier
 from ..watermark import Watermark
@@ -45,7 +45,7 @@ def _checksum(metadata: dict[str, str], tensors: dict[str, Tensor]) -> str:
             digest.update(tensors[name].flatten().view(torch.uint8).numpy().tobytes())
     return digest.hexdigest()
 
-# %% ../../nbs/library/keys/keyfile.ipynb #6d1cef34
+# %% ../../nbs/library/keys/keyfile.ipynb #0469c559
 def save_key(key: Key, path: str | os.PathLike[str], overwrite: bool = True) -> None:
     "Write `key` atomically, with permissions 0600 where the system has them."
     state = _modules(key.watermark, key.verifier).state_dict()
@@ -54,9 +54,8 @@ def save_key(key: Key, path: str | os.PathLike[str], overwrite: bool = True) -> 
         for name, value in state.items()
     }
     fingerprints = [list(bytes.fromhex(one)) for one in sorted(key.trained_on)]
-    tensors["trained_on"] = torch.tensor(
-        fingerprints, dtype=torch.uint8, device="cpu"
-    ).reshape(-1, 16)
+    trained_on = torch.tensor(fingerprints, dtype=torch.uint8, device="cpu")
+    tensors["trained_on"] = trained_on.reshape(-1, 16)
     metadata = {
         "format": FORMAT,
         "format_version": str(FORMAT_VERSION),
@@ -72,17 +71,7 @@ def save_key(key: Key, path: str | os.PathLike[str], overwrite: bool = True) -> 
     data = safetensors.torch.save(
         tensors, {**metadata, "checksum": _checksum(metadata, tensors)}
     )
-    name = os.fspath(path)
-    try:
-        write_atomic(os.path.realpath(path), data, overwrite=overwrite, private=True)
-    except FileExistsError as error:
-        raise ValueError(
-            f"{name!r} already exists. Choose another name, or ask to overwrite it."
-        ) from error
-    except OSError as error:
-        raise ValueError(
-            f"Cannot save the key as {name!r}: {error.strerror}. Choose another place."
-        ) from error
+    save_secret(path, data, "key", overwrite)
 
 # %% ../../nbs/library/keys/keyfile.ipynb #0e05a44d
 class _NewerKeyError(ValueError):

@@ -69,7 +69,7 @@ class Recipe:
             settings = replace(settings, size=self.crop_side(settings.size))
         return {name: options[name] for name in options if name in for_build}, settings
 
-# %% ../../nbs/library/keys/recipes.ipynb #bee1eab4
+# %% ../../nbs/library/keys/recipes.ipynb #34dd4e7f
 def _build_paper(
     network: str = "resnet18",
     size: int = 128,
@@ -78,9 +78,9 @@ def _build_paper(
     min_psnr: float = 32.5,
 ) -> tuple[Watermark, Verifier]:
     watermark = PaperWatermark(size, c1, c2, min_psnr)
-    return watermark, PaperVerifier.pretrained(
-        size
-    ) if network == "resnet18" else PaperVerifier(network, size)
+    if network == "resnet18":
+        return watermark, PaperVerifier.pretrained(size)
+    return watermark, PaperVerifier(network, size)
 
 
 def _paper_view(images: Tensor) -> Tensor:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['embed_picture', 'embed_pixels', 'embed_in_memory']
 
-# %% ../../nbs/library/marking/pixels.ipynb #a6a01a0d
+# %% ../../nbs/library/marking/pixels.ipynb #0feb7c6d
 import os
 from collections.abc import Callable
 from typing import Any
@@ -17,6 +17,7 @@ from torch import Tensor
 from .._formats.frames import Frame, to_frame
 from .._formats.opening import ImageFileError
 from .._images.tensors import restore, with_all_channels
+from .._keyed.fast_watermark import FastKeyedWatermark
 from .._keys.key import Key
 from .frames import mark_frame
 from .ladder import held_message, mark_frames
@@ -81,7 +82,7 @@ def embed_picture(
         )
     return result, notes
 
-# %% ../../nbs/library/marking/pixels.ipynb #dd04c617
+# %% ../../nbs/library/marking/pixels.ipynb #4ea9aa8d
 def _as_frame(image: Tensor) -> Frame:
     mode = ("L", "LA", "RGB", "RGBA")[len(image) - 1]
     image = image.detach().permute(1, 2, 0).cpu()
@@ -95,6 +96,14 @@ def embed_pixels(
     key: Key, image: Any, order: Order, check: bool
 ) -> tuple[Any, list[str]]:
     "A marked copy of an array or a tensor, which may be a batch, and any notes."
+    watermark = key.watermark
+    # The usual case, an array of bytes, needs no tensor
+    if (
+        not check
+        and isinstance(watermark, FastKeyedWatermark)
+        and watermark.takes_as_bytes(image)
+    ):
+        return watermark.embed_bytes(image, float(order.strength), order.message), []
     batch = with_all_channels(image)
     if not len(batch) or (batch.shape[1] == 3 and not check):
         return restore(key.mark(batch, order.strength, order.message), image), []

@@ -10,7 +10,7 @@ import math
 import numbers
 from typing import Any
 
-# %% ../../nbs/library/support/checks.ipynb #c41b977d
+# %% ../../nbs/library/support/checks.ipynb #597477fe
 def check_number(
     name: str,  # What the caller calls the value
     value: Any,
@@ -21,9 +21,8 @@ def check_number(
     above: bool = False,  # Exclude `low` itself
 ) -> None:
     "Raise `ValueError` unless `value` is a finite number from `low` to `high`."
-    is_number = isinstance(
-        value, numbers.Integral if whole else numbers.Real
-    ) and not isinstance(value, bool)
+    wanted = numbers.Integral if whole else numbers.Real
+    is_number = isinstance(value, wanted) and not isinstance(value, bool)
     if not (is_number and low <= value <= high and abs(value) < math.inf) or (
         above and value == low
     ):
