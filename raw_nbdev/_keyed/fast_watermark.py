@@ -90,7 +90,7 @@ class _Masks:
         np.minimum(np.exp(masks, out=masks), ceilings, out=masks)
         return masks.clip(*Masks.LIMITS, out=masks)
 
-# %% ../../nbs/library/keyed/fast_watermark.ipynb #92c586e5
+# %% ../../nbs/library/keyed/fast_watermark.ipynb #a99ba86e
 class _Tiles:
     "The two tiles, for one message or for none."
 
@@ -100,12 +100,13 @@ class _Tiles:
         self.peak = np.abs(tiles).max()
         self.spectrum = cv2.dft(fine)
 
-    def favoured_shift(self, evidence: np.ndarray) -> tuple[int, int]:
+    def scores(self, evidence: np.ndarray) -> np.ndarray:
+        "How well each shift of the fine tile matches, in no particular unit."
         padded = _pad(evidence, TILE, cv2.BORDER_CONSTANT)
         strip = padded.reshape(-1, TILE, padded.shape[1]).sum(0)
         folded = strip.reshape(TILE, -1, TILE).sum(1)
         product = cv2.mulSpectrums(cv2.dft(folded), self.spectrum, 0, conjB=True)
-        return divmod(int(cv2.idft(product, flags=cv2.DFT_REAL_OUTPUT).argmax()), TILE)
+        return cv2.idft(product, flags=cv2.DFT_REAL_OUTPUT)
 
     def multiply(self, part: np.ndarray, index: int, shift: tuple[int, int]) -> None:
         "Multiply `part`, in place, by tile `index` rolled and repeated."
@@ -144,7 +145,7 @@ class _Copy:
             self.latest = message, tiles
         return tiles
 
-# %% ../../nbs/library/keyed/fast_watermark.ipynb #1d775981
+# %% ../../nbs/library/keyed/fast_watermark.ipynb #cc4e2e6e
 def _draw(
     small: np.ndarray,  # The picture at the working size
     copy: _Copy,
@@ -161,7 +162,7 @@ def _draw(
     masks = copy.masks(texture, colours.reshape(3, *texture.shape))
     if shift is None:
         fine *= resample_pixels(masks[0] / (texture + 1), size)
-        shift = tiles.favoured_shift(fine)
+        shift = divmod(int(tiles.scores(fine).argmax()), TILE)
     del grey, fine  # The parts take their place in the cache
     parts = resample_pixels(masks[0], size), resample_pixels(masks[1], size)
     for index, part in enumerate(parts):
@@ -169,8 +170,9 @@ def _draw(
     peaks = masks.reshape(2, -1).max(1) * tiles.peak
     return Drawing(parts, gain * copy.colours, peaks, shift)
 
-# %% ../../nbs/library/keyed/fast_watermark.ipynb #2ae76a62
+# %% ../../nbs/library/keyed/fast_watermark.ipynb #cdbc30a7
 _RGB = np.eye(3, dtype=np.float32)
+_STANDS_OUT = 5.5  # Deviations, which the best of an unmarked tile's shifts seldom has
 
 
 class FastKeyedWatermark(KeyedWatermark):
@@ -186,6 +188,10 @@ class FastKeyedWatermark(KeyedWatermark):
     def train(self, mode: bool = True) -> "FastKeyedWatermark":
         self._copy = None
         return super().train(mode)
+
+    def _copied(self) -> _Copy:
+        copy = self._copy = self._copy or _Copy(self)
+        return copy
 
     def draw(
         self,
@@ -206,8 +212,17 @@ class FastKeyedWatermark(KeyedWatermark):
         if shift is not None:
             shift = shift[0] % TILE, shift[1] % TILE
         gain = strength * size_gain(height, width)
-        copy = self._copy = self._copy or _Copy(self)
+        copy = self._copied()
         return _draw(small, copy, copy.tiles(self, message), gain, shift)
+
+    def may_have_marked(self, pixels: np.ndarray) -> bool:
+        """Whether `(H, W, 3)` uint8 pixels seem to hold this key's mark, upright and
+        uncropped. It is a hint, at a fraction of the cost of embedding."""
+        small = resample_pixels(pixels, working_size(*pixels.shape[:2]))
+        fine = plane_detail(cv2.cvtColor(small, cv2.COLOR_RGB2GRAY).astype(np.float32))
+        # Clipped, so that a few strong edges do not outvote the rest
+        scores = self._copied().plain.scores(fine.clip(-1, 1, out=fine))
+        return bool(scores.max() > _STANDS_OUT * cv2.norm(scores) / TILE)
 
     def takes_as_bytes(self, image: Any) -> bool:
         "Whether this is a `(H, W, 3)` uint8 array that `embed_bytes` can mark."

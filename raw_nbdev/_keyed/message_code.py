@@ -84,14 +84,17 @@ def _best_rings(
         bits[:, step], paths = windows[paths] >> MEMORY, parents[paths]
     return bits
 
-# %% ../../nbs/library/keyed/message_code.ipynb #4a0f94d7
+# %% ../../nbs/library/keyed/message_code.ipynb #cc320562
+_SHORTFALL = 0.985  # Noise fits this code that well about one time in twenty
+
+
 def _chance_score(soft: np.ndarray) -> float:
     "A score that the best word seldom reaches when the soft values are noise."
     squares = np.square(soft)
     # Values of unequal size act as fewer: for equal Gaussians this is their number
     dimensions = 3 * squares.sum() ** 2 / np.square(squares).sum()
     cosine = math.sqrt(1 - 4 ** (-len(soft) / dimensions))
-    return cosine * math.sqrt(dimensions * squares.sum())
+    return _SHORTFALL * cosine * math.sqrt(dimensions * squares.sum())
 
 
 def likeliest_words(
