@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['embed_picture', 'embed_pixels', 'embed_in_memory']
 
-# %% ../../nbs/library/marking/pixels.ipynb #0feb7c6d
+# %% ../../nbs/library/marking/pixels.ipynb #bd3df40d
 import os
 from collections.abc import Callable
 from typing import Any
@@ -22,6 +22,7 @@ from .._keys.key import Key
 from .frames import mark_frame
 from .ladder import held_message, mark_frames
 from .media import mark_media_content
+from .messages import refuse_another_message
 from .order import Order
 from .._support.streams import content_of
 
@@ -121,7 +122,7 @@ def embed_pixels(
         notes += more
     return restore(torch.stack(results), image), notes
 
-# %% ../../nbs/library/marking/pixels.ipynb #b54b8247
+# %% ../../nbs/library/marking/pixels.ipynb #d8b40f1c
 def embed_in_memory(
     key: Key, image: Any, order: Order, check: bool
 ) -> tuple[Any, list[str]]:
@@ -138,6 +139,8 @@ def embed_in_memory(
             "Labels and signatures live in a file, and pixels have none. Save the "
             "image, then pass its bytes to `embed` or its path to `embed_file`."
         )
-    if isinstance(image, Image.Image):
-        return embed_picture(key, image, order, check)
-    return embed_pixels(key, image, order, check)
+    embed = embed_picture if isinstance(image, Image.Image) else embed_pixels
+    result = embed(key, image, order, check)
+    if not check:  # A check has done so already
+        refuse_another_message(key, image, order)
+    return result
