@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['FilePath', 'Fields', 'key_id', 'Ledger']
 
-# %% ../../../nbs/library/provenance/ledger/book.ipynb #8590643d
+# %% ../../../nbs/library/provenance/ledger/book.ipynb #0a71bc54
 import hmac
 import json
 import os
@@ -31,12 +31,13 @@ from .checking import Checker, frame_of
 from .databases import open_database
 from .recording import LedgerStamp
 from .store import Record, Store, check_fields, check_text
+from ..stamp import Provenance
 from ..._raw import RAW, key_of
 from ..._support.atomic import staging
 from ..._support.checks import check_number
 from ..._support.text import printable
 
-# %% ../../../nbs/library/provenance/ledger/book.ipynb #aad42f2b
+# %% ../../../nbs/library/provenance/ledger/book.ipynb #101f9aa6
 FilePath = str | os.PathLike[str]
 Fields = Mapping[str, Any] | None
 
@@ -88,7 +89,7 @@ def _export_file(records: Iterable[Record], path: Path) -> int:
         raise ValueError(printable(f"{path} already exists. Choose another name."))
     try:
         with staging(path, overwrite=False) as staged:
-            staged.chmod(0o600)
+            staged.touch(0o600)
             with staged.open("w", encoding="utf-8", newline="\n") as file:
                 return _write_lines(records, file)
     except OSError as error:
@@ -96,7 +97,7 @@ def _export_file(records: Iterable[Record], path: Path) -> int:
             printable(f"Cannot write {path}: {error.strerror}.")
         ) from error
 
-# %% ../../../nbs/library/provenance/ledger/book.ipynb #f754d95c
+# %% ../../../nbs/library/provenance/ledger/book.ipynb #5e045232
 class Ledger:
     """A record of each image that one key marks, and a check of pictures against it.
 
@@ -128,6 +129,9 @@ class Ledger:
         inner = Order(stamp=Stamp() if then is None else then).stamp
         if inner.draws_messages:
             raise ValueError("An image has one identifier, and so one ledger.")
+        if isinstance(inner, Provenance):  # Its names need not be given twice
+            provider, system = provider or inner.provider, system or inner.system
+            version = version or inner.version
         return LedgerStamp(
             key_of(self.raw),
             self._store,
