@@ -6,8 +6,8 @@
 __all__ = ['excess_power', 'lattice_power', 'likely_among', 'highest_peaks', 'sharpen', 'autocorrelation', 'affine_guesses',
            'likely_affines', 'faint_turns']
 
-# %% ../../../nbs/library/keyed/wide/lattices.ipynb #65f1d3df
-from functools import cache
+# %% ../../../nbs/library/keyed/wide/lattices.ipynb #dcfa4328
+from functools import cache, lru_cache
 
 import cv2
 import numpy as np
@@ -79,7 +79,7 @@ def sharpen(excess: np.ndarray, geometries: np.ndarray) -> np.ndarray:
         geometries = geometries @ (np.eye(2) + step * moves)
     return geometries
 
-# %% ../../../nbs/library/keyed/wide/lattices.ipynb #a68dc52e
+# %% ../../../nbs/library/keyed/wide/lattices.ipynb #52227c51
 _SHORTEST, _LONGEST = 40, 136  # A tile's side, in pixels, at which the front end works
 _MULTIPLES = np.array(
     [(1, 0), (0, 1), (1, 1), (1, -1), (2, 0), (0, 2), (2, 1), (2, -1), (1, 2), (1, -2)],
@@ -112,13 +112,13 @@ def _strength(
 
 
 def _likely_sides(
-    correlation: np.ndarray, size: tuple[int, ...], shrink: int
+    correlation: np.ndarray, size: tuple[int, ...], shortest: float, longest: float
 ) -> np.ndarray:
     "The `(N, 2)` displacements that are most likely to be a side of the tile."
     middle = len(correlation)
-    reach = min(2 * _LONGEST // shrink, middle - 1)
+    reach = min(round(2 * longest), middle - 1)
     near = correlation[:reach, middle - reach : middle + reach].copy()
-    cv2.circle(near, (reach, 0), 2 * _SHORTEST // shrink, (0,), -1)
+    cv2.circle(near, (reach, 0), round(2 * shortest), (0,), -1)
     near[0, :reach] = 0  # The mirror image of the rest of this row
     high = (near > 2 * near[::4, ::4].std()) & (near == cv2.dilate(near, None))
     y, x = np.divmod(np.flatnonzero(high), 2 * reach)
@@ -133,14 +133,26 @@ def _likely_sides(
     return sides[np.argsort(-strength)[:100]]
 
 
+@lru_cache(maxsize=8)
+def _rings(bins: int, zoom: float) -> np.ndarray:
+    "How much of the mark each frequency holds, at about this zoom."
+    radius = np.hypot(*np.ogrid[-bins // 2 : bins // 2, : bins // 2 + 1]) / bins
+    knots, weights = [1, 2, 7, 9, 14, 17, 24, 27], [0, 0.7, 0.7, 0.2, 0.2, 1, 1, 0]
+    return np.interp(TILE * radius / zoom, knots, weights).astype(np.float32)
+
+
 def affine_guesses(
     excess: np.ndarray,
     size: tuple[int, ...],  # The evidence's
-    shrink: int = 1,  # How many times it has been shrunk since the front end
+    zoom: float | None = None,  # The geometry's rough scale, if it is to be assumed
 ) -> tuple[np.ndarray, np.ndarray]:
     "Up to 40 geometries, best first, and their lattices' power."
-    correlation = autocorrelation(excess)
-    sides = _likely_sides(correlation, size, shrink)
+    if zoom is None:
+        correlation = autocorrelation(excess)
+        sides = _likely_sides(correlation, size, _SHORTEST, _LONGEST)
+    else:
+        correlation = autocorrelation(excess * _rings(len(excess), zoom))
+        sides = _likely_sides(correlation, size, 0.8 * TILE / zoom, 1.2 * TILE / zoom)
     lengths = np.hypot(*sides.T)
     square = np.abs(sides @ sides.T) < 0.5 * np.outer(lengths, lengths)  # 60° to 120°
     even = np.abs(np.log(lengths[:, None] / lengths)) < np.log(1.8)
@@ -154,9 +166,11 @@ def affine_guesses(
     return geometries[order], power[order]
 
 
-def likely_affines(excess: np.ndarray, size: tuple[int, ...], count: int) -> np.ndarray:
-    "Up to `count` geometries, sharpened."
-    geometries = affine_guesses(excess, size)[0][:count]
+def likely_affines(
+    excess: np.ndarray, size: tuple[int, ...], count: int, zoom: float | None = None
+) -> np.ndarray:
+    "Up to `count` of `affine_guesses`, sharpened."
+    geometries = affine_guesses(excess, size, zoom)[0][:count]
     return sharpen(excess, geometries) if len(geometries) else geometries
 
 # %% ../../../nbs/library/keyed/wide/lattices.ipynb #eda96959

@@ -5,53 +5,38 @@
 # %% auto #0
 __all__ = ['likely_tilts']
 
-# %% ../../../nbs/library/keyed/wide/tilts.ipynb #b93a5248
+# %% ../../../nbs/library/keyed/wide/tilts.ipynb #b2d5770a
 import itertools
 import math
 
 import cv2
 import numpy as np
 
-from ..maps import centring, resizing
-from ..views import View, scaled
+from ..maps import centring
+from ..views import View
 from .lattices import affine_guesses, excess_power
 
-# %% ../../../nbs/library/keyed/wide/tilts.ipynb #0a4df45f
-_STEP, _REACH = 4e-4, 3  # At most, the scale changes by 15% from centre to edge
+# %% ../../../nbs/library/keyed/wide/tilts.ipynb #d6f506ad
+_STEP = 2.4e-4  # At two steps, one side of the view is 13% longer than its opposite
 _TILTS = [
-    (_STEP * across, _STEP * down)
-    for across, down in itertools.product(range(-_REACH, _REACH + 1), repeat=2)
-    if math.hypot(across, down) <= _REACH
+    (_STEP * (across + down / 2), _STEP * down * math.sqrt(0.75))
+    for across, down in itertools.product(range(-2, 3), repeat=2)
+    if abs(across + down) <= 2
 ]
-_SHRINK, _BINS = 3, 160
-_RADII = np.hypot(*np.ogrid[-_BINS // 2 : _BINS // 2, : _BINS // 2 + 1]) / _BINS
-_COARSE = (_RADII > 0.02 * _SHRINK) & (_RADII < 0.13 * _SHRINK)  # Cycles a pixel
-
-
-def _warp(evidence: np.ndarray, mapping: np.ndarray) -> np.ndarray:
-    height, width = evidence.shape
-    return cv2.warpPerspective(
-        evidence, mapping, (width, height), flags=cv2.INTER_CUBIC
-    )
+_ZOOM, _BINS = 0.85, 384
 
 
 def likely_tilts(view: View, count: int) -> list[tuple[View, np.ndarray]]:
     "The view with each of the best tilts undone, and its likeliest geometries then."
     size, centre = view.evidence.shape, centring(view.evidence.shape)
-    small = scaled(size, 1 / _SHRINK)
-    coarse = cv2.resize(view.evidence, small[::-1], interpolation=cv2.INTER_AREA)
-    shrink = resizing(size, small)
-
     ranked = []
     for tilt in _TILTS:
         undo = np.linalg.inv(centre) @ [[1, 0, 0], [0, 1, 0], [*tilt, 1]] @ centre
-        flat = _warp(coarse, shrink @ undo @ np.linalg.inv(shrink))
-        excess = excess_power(flat, _BINS) * _COARSE
-        geometries, power = affine_guesses(excess, small, _SHRINK)
+        flat = cv2.warpPerspective(
+            view.evidence, undo, size[::-1], flags=cv2.INTER_CUBIC
+        )
+        geometries, power = affine_guesses(excess_power(flat, _BINS), size, _ZOOM)
         if len(geometries):
-            ranked.append((power[0], undo, shrink[:2, :2] @ geometries[:12]))
+            ranked.append((power[0], View(flat, undo @ view.from_image), geometries))
     ranked.sort(key=lambda entry: -entry[0])
-    return [
-        (View(_warp(view.evidence, undo), undo @ view.from_image), geometries)
-        for _, undo, geometries in ranked[:count]
-    ]
+    return [(flat, geometries[:8]) for _, flat, geometries in ranked[:count]]
