@@ -46,7 +46,7 @@ def _butteraugli(original: Picture, marked: Picture) -> float:
     return float(printed.partition("norm:")[2].split()[0])
 
 
-def _look(
+def appearance(
     pictures: Sequence[Picture], marked: Sequence[Picture], slow: int
 ) -> dict[str, float]:
     "PSNR on every image; SSIM and Butteraugli on the first `slow`."
@@ -69,7 +69,7 @@ def _look(
 
 def look(pictures: list[Picture]) -> Rows:
     "How visible the mark is."
-    yield _look(pictures, public_key().embed(pictures), len(pictures))
+    yield appearance(pictures, public_key().embed(pictures), len(pictures))
 
 
 def edits(pictures: list[Picture]) -> Rows:
@@ -121,7 +121,7 @@ def strength(pictures: list[Picture]) -> Rows:
             yield {
                 "weights": "trained" if trained else "untrained",
                 "strength": value,
-                **_look(pictures, marked, 12),
+                **appearance(pictures, marked, 12),
                 **found,
             }
 
@@ -199,7 +199,7 @@ def attacks(pictures: list[Picture]) -> Rows:
 
 # Run these with nothing else on the machine. Each size gets a process of its own, so
 # that its peak memory is its own.
-def _milliseconds(work: Callable[[Any], Any], items: Sequence[Any]) -> float:
+def milliseconds(work: Callable[[Any], Any], items: Sequence[Any]) -> float:
     work(items[0])
     times = []
     for item in items:
@@ -210,37 +210,32 @@ def _milliseconds(work: Callable[[Any], Any], items: Sequence[Any]) -> float:
 
 
 def speed(pictures: list[Picture]) -> Rows:
-    "Median time for one 512 × 512 uint8 image, beside the baselines."
+    "Median time to test one 512 × 512 uint8 image, beside RivaGAN's decoder."
     raw, squares = public_key(), [ImageOps.fit(one, (512, 512)) for one in pictures]
     arrays = [np.array(one) for one in squares]
-    ours: dict[str, Callable[[Any], Any]] = {
-        "copy the image": np.copy,
-        "embed": raw.embed,
-        "detect": raw.detect,
-        "detect, thorough": partial(raw.detect, thorough=True),
+    marked, thorough = raw.embed(arrays), partial(raw.detect, thorough=True)
+    steps: dict[str, tuple[Callable[[Any], Any], Sequence[Any]]] = {
+        "detect": (raw.detect, arrays),
+        "detect, marked": (raw.detect, marked),
+        "detect, thorough": (thorough, arrays),
+        "detect, thorough, marked": (thorough, marked),
+        "RivaGAN detect": (baselines()["RivaGAN"].detect, squares[:5]),
     }
-    for name, work in ours.items():
-        yield {"step": name, "ms": _milliseconds(work, arrays)}
-    for name, baseline in baselines().items():
-        yield {
-            "step": f"{name} embed",
-            "ms": _milliseconds(baseline.encode_bgr, arrays[:5]),
-        }
-    yield {
-        "step": "RivaGAN detect",
-        "ms": _milliseconds(baselines()["RivaGAN"].detect, squares[:3]),
-    }
+    for name, (work, items) in steps.items():
+        yield {"step": name, "ms": milliseconds(work, items)}
+
+
+def peak_megabytes() -> int:
+    "The most memory that this process has held, on Linux."
+    status = Path("/proc/self/status").read_text()
+    return int(re.findall(r"VmHWM:\s*(\d+)", status)[0]) // 1024
 
 
 def _one_size(picture: Picture, size: tuple[int, int]) -> dict[str, Any]:
     raw, array = public_key(), np.array(picture.resize(size))
-    embed, marked = _milliseconds(raw.embed, [array] * 3), raw.embed(array)
-    detect = _milliseconds(raw.detect, [marked])
-    peak = (
-        int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
-        // 1024
-    )
-    times = {"embed_ms": embed, "detect_ms": detect, "peak_megabytes": peak}
+    embed, marked = milliseconds(raw.embed, [array] * 3), raw.embed(array)
+    detect = milliseconds(raw.detect, [marked])
+    times = {"embed_ms": embed, "detect_ms": detect, "peak_megabytes": peak_megabytes()}
     return {
         "width": size[0],
         "height": size[1],
@@ -260,11 +255,15 @@ def sizes(pictures: list[Picture]) -> Rows:
 _PARTS = {look: 100, edits: 200, strength: 60, attacks: 60, speed: 20, sizes: 1}
 
 
-def main(arguments: Sequence[str] | None = None) -> None:
-    """Measure the default recipe on images that did not train it, and
-    write a table for each part."""
-    by_name = {part.__name__: part for part in _PARTS}
-    parser = argparse.ArgumentParser(description=main.__doc__)
+def run_parts(
+    prefix: str,  # Of the tables' names
+    parts: dict[Callable[[list[Picture]], Rows], int],  # With the number of images
+    description: str | None,
+    arguments: Sequence[str] | None,
+) -> None:
+    "Run the parts that the command line names, and write a table for each."
+    by_name = {part.__name__: part for part in parts}
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("images")
     parser.add_argument("--parts", nargs="+", choices=by_name, default=list(by_name))
     parser.add_argument(
@@ -275,17 +274,22 @@ def main(arguments: Sequence[str] | None = None) -> None:
     order = np.random.default_rng(0).permutation(len(source)).tolist()
     for part in map(by_name.__getitem__, options.parts):
         pictures = [
-            source.picture(index) for index in order[: options.count or _PARTS[part]]
+            source.picture(index) for index in order[: options.count or parts[part]]
         ]
         with seeded(0), torch.no_grad():
             rows = list(part(pictures))
         write_results(
-            f"default_{part.__name__}",
+            f"{prefix}_{part.__name__}",
             rows,
             images=len(pictures),
             seed=0,
             threads=torch.get_num_threads(),
         )
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    "Measure the default recipe on images that did not train it."
+    run_parts("default", _PARTS, main.__doc__, arguments)
 
 
 if __name__ == "__main__":

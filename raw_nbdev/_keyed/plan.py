@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = ['UNEDITED', 'CROPS', 'FRAMES', 'plain_families', 'thorough_families']
 
-# %% ../../nbs/library/keyed/plan.ipynb #1d910a46
+# %% ../../nbs/library/keyed/plan.ipynb #3d3e39dc
 from collections.abc import Iterator
 
 import torch
 
 from .family import NET_SHARE, Family
-from .search import fine_spectrum, likely_geometries, zooms
+from .ranking import likely_geometries
+from .search import fine_spectrum, zooms
 from .views import View, Viewer
 from .wide.stages import wide_families
 

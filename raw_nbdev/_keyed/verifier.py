@@ -39,7 +39,7 @@ from .visibility import mix
 from .watermark import KeyedWatermark
 from ..verifier import Verifier
 
-# %% ../../nbs/library/keyed/verifier.ipynb #8316fe46
+# %% ../../nbs/library/keyed/verifier.ipynb #d4ff2ed7
 # The only frames that training makes, so that it need not search for long
 TRAINING_SIDES = (256, 180, 218, 312)
 
@@ -68,8 +68,8 @@ class KeyedVerifier(Keyed, Verifier):
     def __init__(self) -> None:
         super().__init__()
         self.front_end = FrontEnd()
-        self.tone = nn.Parameter(torch.zeros(len(KNOTS)))  # How much each radius counts
-        self.register_buffer("template", torch.zeros(3, *RADIUS.shape))
+        self.tone = nn.Parameter(torch.zeros_like(KNOTS))  # How much each radius counts
+        self.register_buffer("template", RADIUS.new_zeros(3, *RADIUS.shape))
         self.eval()
 
     @property
@@ -101,7 +101,10 @@ class KeyedVerifier(Keyed, Verifier):
     ) -> Iterator[Lead]:
         "The best lead of each family in turn."
         if not thorough:
-            yield from map(matcher.best, plain_families(viewer.working))
+            for lead in map(matcher.best, plain_families(viewer.working)):
+                yield lead
+                if lead.log_p <= math.log(self.smallest_p_value):
+                    break  # No other family could change the p-value
             return
         for family in thorough_families(viewer):
             lead = matcher.best(family)

@@ -63,10 +63,13 @@ def _ranked(view: View, share: float, framed: bool = False) -> Family:
         geometries += [np.eye(2)[None], likely_among(excess, _ASPECTS, 3)]
     return _family(view, geometries, share)
 
-# %% ../../../nbs/library/keyed/wide/stages.ipynb #0d09107a
+# %% ../../../nbs/library/keyed/wide/stages.ipynb #e032f25f
 def _affine(viewer: Viewer, share: float) -> Iterator[Family]:
     "The whole image under any affine map."
-    yield _ranked(viewer.working, share)
+    whole = viewer.working
+    excess, size = _excess(whole), whole.evidence.shape
+    affines = [likely_affines(excess, size, 3, zoom) for zoom in (None, 0.68, 0.82, 1)]
+    yield _family(whole, [likely_among(excess, _ZOOMS, 4), *affines], share)
 
 
 def _small_crops(viewer: Viewer, share: float) -> Iterator[Family]:
@@ -79,9 +82,11 @@ def _small_crops(viewer: Viewer, share: float) -> Iterator[Family]:
 
 
 def _faint(viewer: Viewer, share: float) -> Iterator[Family]:
-    "A long list of turns of the whole image."
+    "A long list of turns of the whole image. Its tail is tried with no flip."
     whole = viewer.working
-    yield _family(whole, [faint_turns(_excess(whole), 2000)], share, orientations=1)
+    turns = faint_turns(_excess(whole), 1000)
+    yield _family(whole, [turns[:150]], share / 2)
+    yield _family(whole, [turns[150:]], share / 2, orientations=1)
 
 
 def _framed(
@@ -158,7 +163,7 @@ def _each_window(view: View, side: int, share: float) -> Iterator[Family]:
 
 def _tilted(viewer: Viewer, share: float) -> Iterator[Family]:
     "The whole image in a perspective that no outline shows."
-    tilts = likely_tilts(viewer.working, 6) if _is_compact(viewer) else []
+    tilts = likely_tilts(viewer.working, 5) if _is_compact(viewer) else []
     for view, geometries in tilts:
         yield _family(view, [geometries], share / len(tilts))
 
@@ -168,7 +173,7 @@ def _is_compact(viewer: Viewer) -> bool:
     return max(viewer.size) < 4 * min(viewer.size)
 
 
-MOST_EVIDENCE = 3 * 2**20
+MOST_EVIDENCE = 3 * 2**20  # Pixels in one view
 
 
 def _closer(viewer: Viewer, share: float) -> Iterator[Family]:
@@ -188,4 +193,6 @@ STAGES = (_affine, _small_crops, _upright, _slanted, _faint, _tilted, _closer)
 def wide_families(viewer: Viewer, share: float) -> Iterator[Family]:
     "Families whose shares add up to `share` at most."
     for stage in STAGES:
-        yield from stage(viewer, share / len(STAGES))
+        for family in stage(viewer, share / len(STAGES)):
+            if len(family.geometries):  # A blank view ranks none
+                yield family
