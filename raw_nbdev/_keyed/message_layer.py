@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['MESSAGE_BITS', 'CHECK_BITS', 'CANDIDATES', 'AMPLITUDES', 'check_message', 'seal', 'unseal', 'message_signs',
-           'try_words', 'secret_of', 'with_message']
+           'try_words', 'is_listed', 'secret_of', 'with_message']
 
 # %% ../../nbs/library/keyed/message_layer.ipynb #dbdc9ec0
 import hmac
@@ -102,7 +102,7 @@ def _mask(secret: bytes) -> np.ndarray:
     stream = b"".join(_hash(secret, b"mask", bytes([block])) for block in blocks)
     return 1 - 2 * _bits(stream)[:_SLOTS].astype(np.float32)
 
-# %% ../../nbs/library/keyed/message_layer.ipynb #07dd617c
+# %% ../../nbs/library/keyed/message_layer.ipynb #d73edcaf
 def message_signs(secret: bytes, message: int) -> np.ndarray:
     "The layer's spectrum. Like the tile's, it is `±1 ± i` in the band and 0 elsewhere."
     parts = _mask(secret)
@@ -112,14 +112,24 @@ def message_signs(secret: bytes, message: int) -> np.ndarray:
     return signs
 
 
+def _words(secret: bytes, soft: np.ndarray, count: int) -> Iterator[np.ndarray]:
+    parts = soft[_IN_BAND].astype(np.complex64).view(np.float32) * _mask(secret)
+    return likeliest_words(parts[_LAYOUT], count)
+
+
 def try_words(
     secret: bytes,
     soft: np.ndarray,  # A complex spectrum: the evidence for each of the layer's signs
     count: int,  # Never try more than this many
 ) -> Iterator[int | None]:
     "For each of the likeliest words, its message, or None if it fails the check."
-    parts = soft[_IN_BAND].astype(np.complex64).view(np.float32) * _mask(secret)
-    return (unseal(secret, bits) for bits in likeliest_words(parts[_LAYOUT], count))
+    return (unseal(secret, bits) for bits in _words(secret, soft, count))
+
+
+def is_listed(secret: bytes, soft: np.ndarray, message: int) -> bool:
+    "Whether a reader would come to this message's word. It uses no other word's check."
+    word = seal(secret, message)
+    return any((bits == word).all() for bits in _words(secret, soft, CANDIDATES))
 
 # %% ../../nbs/library/keyed/message_layer.ipynb #e069cf01
 AMPLITUDES = np.array([1.2, 0.8], np.float32).reshape(2, 1, 1)  # The tile's is 1
