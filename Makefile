@@ -84,7 +84,7 @@ dist: $(VENV)/.dev ## Build the wheel and the sdist in dist/ and check them
 	$(PY) -m tools.check_dist dist/*
 
 # Measuring: IMAGES is a folder laid out as data/README.md says. Keys and resumable progress are kept in .results/.
-.PHONY: weights results results-default results-certificates results-files results-experiments
+.PHONY: weights results results-default results-anywhere results-certificates results-files results-experiments
 .NOTPARALLEL:
 FOLDER = "$(or $(IMAGES),$(error Name a folder of images: make $@ IMAGES=folder))"
 MEASURE = $(PY) -m benchmarks.
@@ -104,10 +104,13 @@ $(DEFAULT_KEY): | $(VENV)/.dev
 weights: $(VENV)/.base ## Train the verifier that ships, on every image in IMAGES
 	$(PY) -m benchmarks.weights $(FOLDER)
 
-results: results-default results-certificates results-files results-experiments ## All the parts below
+results: results-default results-anywhere results-certificates results-files results-experiments ## All the parts below
 
 results-default: $(VENV)/.dev ## The default recipe; needs butteraugli_main (Debian: libjxl-devtools)
 	$(MEASURE)default $(FOLDER)/ai/test
+
+results-anywhere: $(VENV)/.dev ## The thorough search in screenshots, collages and warps, and its cost
+	$(MEASURE)anywhere $(FOLDER)/ai/test
 
 results-certificates: $(PAPER_KEY) $(DEFAULT_KEY) ## Miss rates, radii, and the attack on a certificate
 	$(CERTIFY) radius $(DEFAULT_KEY) $(FOLDER)/ai/train --count 67 --unmarked 12 --samples 256 --sigma 0.1 0.2 0.3 0.4 0.5 0.7
