@@ -10,11 +10,15 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from io import BytesIO
 from pathlib import Path
 from typing import Any
 
+import cv2
+import numpy as np
+import torch
 from PIL import Image, ImageOps
 
 from raw_nbdev._formats.encoder import saved
@@ -55,27 +59,57 @@ def _ratios(seconds: dict[str, float]) -> dict[str, float]:
     }
 
 
-def one_jpeg(raw: RAW, pictures: list[Image.Image], repeats: int = 5) -> dict[str, Any]:
-    "Milliseconds for one JPEG in memory: the median file's, each at its median time."
-    ways: dict[str, Callable[[bytes], Any]] = {"marked": raw.embed}
-    ways["with_message"] = partial(raw.embed, message=0x5EED)
-    ways |= {"unmarked": _unmarked, "pillow": _pillow}
+def _cpu_seconds(work: Callable[[bytes], Any], data: bytes) -> float:
+    started = time.process_time()
+    work(data)
+    return time.process_time() - started
 
-    def timed(work: Callable[[bytes], Any], data: bytes) -> float:
-        started = time.perf_counter()
-        work(data)
-        return time.perf_counter() - started
 
-    times: dict[str, list[float]] = {way: [] for way in ways}
-    for picture in pictures:
-        data = saved(picture, "JPEG", **_KINDS["JPEG"])
-        for way, work in ways.items():
-            times[way].append(
-                statistics.median(timed(work, data) for _ in range(repeats))
-            )
-    seconds = {way: statistics.median(times[way]) for way in ways}
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    "Keep torch and OpenCV to one thread, so that none spends CPU time waiting."
+    before = torch.get_num_threads(), cv2.getNumThreads()
+    torch.set_num_threads(1)
+    cv2.setNumThreads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before[0])
+        cv2.setNumThreads(before[1])
+
+
+def one_jpeg(
+    raw: RAW,
+    pictures: list[Image.Image],
+    sampling: str = "4:2:0",
+    quality: int = 90,
+    repeats: int = 5,
+) -> dict[str, Any]:
+    """Milliseconds of CPU time for one JPEG: the median file's, each at its median
+    time. Only `embed_file` touches the disk."""
+    options = {"subsampling": sampling, "quality": quality}
+    with tempfile.TemporaryDirectory() as folder:
+        source, output = Path(folder, "source.jpg"), Path(folder, "marked.jpg")
+        ways: dict[str, Callable[[bytes], Any]] = {
+            "marked": raw.embed,
+            "with_message": partial(raw.embed, message=0x5EED),
+            "embed_file": lambda _: raw.embed_file(source, output, overwrite=True),
+            "unmarked": _unmarked,
+            "pillow": lambda data: saved(Image.open(BytesIO(data)), "JPEG", **options),
+        }
+        times = []
+        for picture in pictures:
+            source.write_bytes(data := saved(picture, "JPEG", **options))
+            rounds = [
+                [_cpu_seconds(work, data) for work in ways.values()]
+                for _ in range(repeats)
+            ]
+            times.append(np.median(rounds, axis=0))
+    seconds = dict(zip(ways, np.median(times, axis=0).tolist(), strict=True))
     return {
         "side": pictures[0].width,
+        "sampling": sampling,
+        "quality": quality,
         "files": len(pictures),
         **{f"{way}_ms": round(1000 * seconds[way], 1) for way in ways},
         **_ratios(seconds),
@@ -182,6 +216,12 @@ def growth(
         }
 
 
+# A side in pixels, a chroma sampling and a quality
+_JPEGS: list[tuple[int, str, int]] = [
+    (512, "4:2:0", 90),
+    *((1024, one, quality) for one in ("4:2:0", "4:4:4") for quality in (75, 85, 95)),
+    (2048, "4:2:0", 90),
+]
 # A format, a side in pixels, and the share of `--count` that is used
 _FOLDERS = (
     ("PNG", 512, 0.2),
@@ -207,8 +247,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
         spread = range(0, len(source), max(1, len(source) // count))[:count]
         return [ImageOps.fit(source.picture(index), (side, side)) for index in spread]
 
-    rows = [one_jpeg(raw, squares(side, 0.11)) for side in (512, 1024, 2048)]
-    write_results("files_jpeg", rows, repeats=5)
+    with _one_thread():
+        rows = [one_jpeg(raw, squares(side, 0.07), sampling, quality) for side, sampling, quality in _JPEGS]
+    write_results("files_jpeg", rows, repeats=5, threads=1)
     rows = [speed(raw, squares(side, share), kind) for kind, side, share in _FOLDERS]
     write_results("files_speed", rows, repeats=3)
     write_results("files_growth", list(growth(squares(512, 1), (200, 2000))))

@@ -13,11 +13,11 @@ from typing import Any
 from PIL.ExifTags import IFD
 from PIL.ExifTags import Base as Tag
 
-# %% ../../nbs/library/formats/directories.ipynb #d4c1654c
+# %% ../../nbs/library/formats/directories.ipynb #def3ca9e
 Tags = dict[int, Any]  # A tag's (type, count, bytes), or the directory it points to
 _TYPE_SIZES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 8, 6: 1, 7: 1, 8: 2, 9: 4, 10: 8, 11: 4}
 _TYPE_SIZES |= {12: 8, 13: 4, 16: 8, 17: 8, 18: 8}
-_INTEGER_CODES = {1: "B", 3: "H", 4: "I", 8: "h", 9: "i", 16: "Q"}
+_INTEGER_CODES = {1: "B", 3: "H", 4: "I", 8: "h", 9: "i", 13: "I", 16: "Q", 18: "Q"}
 _POINTERS = (IFD.Exif, IFD.GPSInfo, IFD.Interop)
 
 

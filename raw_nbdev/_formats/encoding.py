@@ -23,14 +23,13 @@ from .png import PngEncoder
 from .tiff import TiffEncoder
 from .webp import WebpEncoder
 
-# %% ../../nbs/library/formats/encoding.ipynb #f6519f4a
+# %% ../../nbs/library/formats/encoding.ipynb #389ad889
 class BmpEncoder(Encoder):
     "Windows bitmaps."
 
     def __init__(self, data: bytes, picture: Any) -> None:
         super().__init__(data, picture)
         self.tile, self.layout = picture.tile[0], layout_of(picture)
-        self.dpi = picture.info.get("dpi", (96, 96))
         has_bytes = picture.mode not in ("1", "P") and self.layout.isalpha()
         self.in_place = has_bytes and self.tile.codec_name == "raw"
         bits = {"1": 1, "BGR;15": 5, "BGR;16": 5}.get(self.layout, 8)
@@ -48,7 +47,10 @@ class BmpEncoder(Encoder):
     def encode(self, frames: list[Frame], finer: int = 0) -> bytes:
         (frame,) = frames
         if not self.in_place:
-            return saved(frame.picture(), "BMP", dpi=self.dpi)
+            fresh = saved(frame.picture(), "BMP")
+            # The oldest header has no resolution
+            resolution = self.data[38:46] if self.data[14] >= 40 else bytes(8)
+            return fresh[:38] + resolution + fresh[46:]
         output, (_, stride, direction) = bytearray(self.data), self.tile.args
         depth = len(self.layout)
         shape, strides = (*frame.pixels.shape[:2], depth), (stride, depth, 1)

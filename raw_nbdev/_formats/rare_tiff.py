@@ -15,9 +15,11 @@ from PIL.ExifTags import Base as Tag
 from .directories import Directories, Tags
 from .._support.extras import require
 
-# %% ../../nbs/library/formats/rare_tiff.ipynb #820702db
+# %% ../../nbs/library/formats/rare_tiff.ipynb #62bee00c
 _PILLOW_COMPRESSIONS = {*range(1, 9), 32771, 32773, 32809, 32946, 34925, 50000}
 _MODES = {1: "L", 2: "RGB", 5: "CMYK"}  # By photometric interpretation
+# The depths that can be read, for each of NumPy's types
+_BITS = {"B": range(2, 9), "H": range(9, 17), "e": [16], "f": [32], "d": [64]}
 _PREMULTIPLIED, _ALPHA = 1, 2  # The meanings of an extra sample
 
 
@@ -48,10 +50,9 @@ class RareTiff:
         with self.library.TiffFile(io.BytesIO(self.directories.data)) as file:
             page = file.pages[number]
             mode, extra = _MODES.get(page.photometric), list(page.extrasamples[:1])
-            is_usual = page.dtype is not None and page.dtype.char in "BHefd"
-            if not (
-                mode and is_usual and page.bitspersample == 8 * page.dtype.itemsize
-            ):
+            code = "" if page.dtype is None else page.dtype.char
+            bits = page.bitspersample  # A tuple if the bands differ
+            if not (mode and code in _BITS and bits in _BITS[code]):
                 raise NotImplementedError("a TIFF with this type of sample")
             # Other channels are decoded too, and the size limit does not count them
             if page.imagedepth > 1 or page.samplesperpixel > 8:
@@ -62,6 +63,9 @@ class RareTiff:
         if mode != "CMYK" and extra in ([_PREMULTIPLIED], [_ALPHA]):
             mode += "A"
         pixels = np.dstack(list(planes))[..., : len(mode)]
+        if bits < 8 * pixels.itemsize:
+            scale = np.iinfo(pixels.dtype).max / (2**bits - 1)
+            pixels = (pixels * np.float32(scale)).round().astype(pixels.dtype)
         if mode.endswith("A") and extra == [_PREMULTIPLIED]:
             _divide_by_alpha(pixels)
         orientation = self.directories.value(self.pages[number], Tag.Orientation)

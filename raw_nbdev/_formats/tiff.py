@@ -73,7 +73,7 @@ def _jpeg_page(frame: Frame, as_ycbcr: bool, quality: int) -> _Page:
         Tag.JPEGTables: packed[Tag.JPEGTables],
     }, strips
 
-# %% ../../nbs/library/formats/tiff.ipynb #e7252327
+# %% ../../nbs/library/formats/tiff.ipynb #4d1fe693
 # How pixels are stored: size, strips, tiles, palette, sample format, JPEG tables
 _LAYOUT_TAGS = {256, 257, 258, 259, 262, 266, 273, 277, 278, 279, 280, 281, 284, 288}
 _LAYOUT_TAGS |= {289, 292, 293, 317, 320, 322, 323, 324, 325, 338, 339, 340, 341, 347}
@@ -90,6 +90,8 @@ _NOTED = {
     Tag.SampleFormat: "type of sample",
     Tag.PlanarConfiguration: "separate planes",
     Tag.TileWidth: "tiles",
+    Tag.Predictor: "predictor",
+    Tag.YCbCrSubSampling: "chroma sampling",
     Tag.ExtraSamples: "kind of alpha",
 }
 
@@ -101,7 +103,7 @@ def _contents(tags: Tags) -> list[bytes]:
         found += _contents(field) if isinstance(field, dict) else [field[2]]
     return found
 
-# %% ../../nbs/library/formats/tiff.ipynb #94839ec9
+# %% ../../nbs/library/formats/tiff.ipynb #cd3cd123
 class TiffEncoder(Encoder):
     "TIFF and BigTIFF, with any number of pages."
 
@@ -110,7 +112,8 @@ class TiffEncoder(Encoder):
         self.directories, self.quality = Directories(data), 90
         self.pages, value = self.directories.pages(), self.directories.value
         for page in self.pages:
-            if Tag.SubIFDs in page or Tag.DNGVersion in page or data[8:10] == b"CR":
+            is_raw = Tag.DNGVersion in page or data[8:10] == b"CR"
+            if is_raw or (Tag.SubIFDs in page and not self._is_pyramid(page)):
                 raise NotImplementedError("camera raw, or a TIFF with nested images")
             has_palette = value(page, Tag.PhotometricInterpretation) == 3
             self.note_mode(has_palette, bits=value(page, Tag.BitsPerSample))
@@ -123,6 +126,15 @@ class TiffEncoder(Encoder):
             value(one, Tag.Compression) not in _JPEG for one in self.pages
         )
 
+    def _is_pyramid(self, page: Tags) -> bool:
+        "Whether the images nested in a page are all smaller copies of it."
+        directories = self.directories
+        nested = map(directories.read, directories.values(page, Tag.SubIFDs))
+        is_copy = [
+            directories.value(one, Tag.NewSubfileType, 0) % 2 for one in (page, *nested)
+        ]
+        return not is_copy[0] and all(is_copy[1:])
+
     def _carried_over(self, page: Tags) -> Tags:
         kept = {}
         for tag, field in page.items():
@@ -131,6 +143,8 @@ class TiffEncoder(Encoder):
                     "Its layers were removed, because they hold the picture unmarked. "
                     "The output is the flattened picture."
                 )
+            elif tag == Tag.SubIFDs:
+                self.note("Its pyramid of smaller, unmarked copies was removed.")
             elif not isinstance(field, dict) and field[0] in _DIRECTORY_TYPES:
                 self.note(f"Its private directory in tag {tag} could not be kept.")
             elif tag not in _LAYOUT_TAGS and tag != _C2PA_TAG:

@@ -5,9 +5,10 @@
 # %% auto #0
 __all__ = ['GENTLE', 'FLAT_BELOW', 'RESAVES', 'BOOSTS', 'is_flat', 'lasting_boost']
 
-# %% ../../nbs/library/marking/margin.ipynb #25df3c1d
+# %% ../../nbs/library/marking/margin.ipynb #1ce33ba7
 import math
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 from PIL import Image
@@ -20,10 +21,10 @@ from .._keys.key import Key
 from .frames import on_white
 from .messages import message_in
 
-# %% ../../nbs/library/marking/margin.ipynb #26061c28
+# %% ../../nbs/library/marking/margin.ipynb #7dc2ccf4
 GENTLE = (2, 24)  # Grey levels between neighbours, at the size that the mark is drawn
-# About one photograph in a hundred has a smaller share of such pixels
-FLAT_BELOW = 0.15
+# One or two photographs in a hundred have a smaller share of such pixels
+FLAT_BELOW = 0.25
 
 
 def is_flat(frame: Frame) -> bool:
@@ -40,7 +41,7 @@ def is_flat(frame: Frame) -> bool:
         gentle &= opacity[here, here, 0] > 0
     return bool(gentle.mean() < FLAT_BELOW)
 
-# %% ../../nbs/library/marking/margin.ipynb #aabe0073
+# %% ../../nbs/library/marking/margin.ipynb #fb7d7727
 RESAVES = {"JPEG": 75, "WEBP": 80}  # Each codec's usual quality
 BOOSTS = (1, 1.5, 2, 3)  # Any stronger, and the mark shows on a flat area
 _LONGEST_SIDE = {"JPEG": 65_500, "WEBP": 16_383}
@@ -53,9 +54,21 @@ def _resaved(frame: Frame) -> Iterator[np.ndarray]:
             yield read_rgb(saved(page, kind, quality=quality))
 
 
-def _found_with_room(key: Key, batch: Tensor) -> bool:
-    level = max(key.verifier.false_alarm**2, key.verifier.smallest_p_value)
-    return bool(key.verifier.test(batch)[1] <= level)
+class _Survival(NamedTuple):
+    "How many re-saved copies kept each thing, the most important first."
+
+    mark: int
+    mark_with_room: int
+    message: int
+
+
+def _survival(key: Key, copies: list[Tensor], message: int | None) -> _Survival:
+    level = key.verifier.false_alarm
+    strict = max(level**2, key.verifier.smallest_p_value)
+    p_values = [float(key.verifier.test(copy)[1]) for copy in copies]
+    found = [copy for copy, p in zip(copies, p_values, strict=True) if p <= level]
+    read = sum(message is None or message_in(key, one[0]) == message for one in found)
+    return _Survival(len(found), sum(p <= strict for p in p_values), read)
 
 
 def lasting_boost(
@@ -63,15 +76,13 @@ def lasting_boost(
     mark: Callable[[float], Frame],  # The frame, marked with a multiple of the strength
     message: int | None,
 ) -> tuple[float, str]:
-    """The least of `BOOSTS` at which all outlives each of `RESAVES`, or else the mark
-    alone does; and what will not last, if anything."""
-    best: tuple[float, str] = 2, "mark"  # If none lasts, 2 still outlives gentler saves
+    """The least of `BOOSTS` at which all outlives each of `RESAVES`, or else at which
+    most does; and what may not last: "mark", "message" or nothing."""
+    tried: dict[float, _Survival] = {}
     for boost in BOOSTS:
         copies = [as_batch(rgb) for rgb in _resaved(mark(boost))]
-        if not all(_found_with_room(key, copy) for copy in copies):
-            continue
-        if message is None or all(message_in(key, one[0]) == message for one in copies):
+        tried[boost] = _survival(key, copies, message)
+        if min(tried[boost]) == len(copies):
             return boost, ""
-        if best[1] == "mark":
-            best = boost, "message"
-    return best
+    best = max(tried, key=tried.__getitem__)
+    return best, "message" if tried[best].mark_with_room == len(copies) else "mark"
