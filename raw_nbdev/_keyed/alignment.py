@@ -5,15 +5,16 @@
 # %% auto #0
 __all__ = ['CELL', 'fold_along', 'agreement', 'cell_means', 'Template', 'align']
 
-# %% ../../nbs/library/keyed/alignment.ipynb #9cf645f2
+# %% ../../nbs/library/keyed/alignment.ipynb #ee645533
 import cv2
 import numpy as np
+import torch
 from scipy import fft
 
 from .maps import carry, moving
 from .tile import BAND, COLUMNS, RADIUS, ROWS, TILE
 
-# %% ../../nbs/library/keyed/alignment.ipynb #27114cec
+# %% ../../nbs/library/keyed/alignment.ipynb #d545234b
 _FINE = 8
 _SIDE = _FINE * TILE
 _ROWS, _COLUMNS, _RADIUS = ROWS.numpy(), COLUMNS.numpy(), RADIUS.numpy()
@@ -28,9 +29,28 @@ def _places(size: tuple[int, ...], to_mark: np.ndarray) -> np.ndarray:
     return row * _SIDE + column
 
 
+def _waves(length: int, scale: float, shift: float, cycles: np.ndarray) -> np.ndarray:
+    "Each frequency's complex wave along one side, as `(length, frequencies)`."
+    places = (scale * np.arange(length) + shift) % TILE
+    phases = np.outer(-2 * np.pi / TILE * places, cycles).astype(np.float32)
+    return np.cos(phases) + 1j * np.sin(phases)
+
+
+def _fold_upright(evidence: np.ndarray, to_mark: np.ndarray) -> np.ndarray:
+    "A map that keeps rows and columns apart needs only two matrix products."
+    height, width = evidence.shape
+    across = _waves(width, to_mark[0, 0], to_mark[0, 2], _COLUMNS[0])
+    down = _waves(height, to_mark[1, 1], to_mark[1, 2], _ROWS[:, 0])
+    # NumPy's `@` would wake a second pool of threads, to compete with torch's
+    rows = torch.from_numpy(evidence) @ torch.from_numpy(across.view(np.float32))
+    return (torch.from_numpy(down).T @ rows.view(torch.cfloat) * BAND).numpy()
+
+
 def fold_along(evidence: np.ndarray, to_mark: np.ndarray) -> np.ndarray:
     """The tile's `(TILE, TILE // 2 + 1)` coefficients in evidence, read
     through a homography."""
+    if not to_mark[[0, 1, 2, 2], [1, 0, 0, 1]].any():
+        return _fold_upright(evidence, to_mark / to_mark[2, 2])
     places = _places(evidence.shape, to_mark).ravel()
     folded = np.bincount(places, evidence.ravel(), _SIDE**2).astype(np.float32)
     across = fft.rfft(folded.reshape(_SIDE, _SIDE))[:, : TILE // 2 + 1]

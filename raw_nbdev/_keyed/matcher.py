@@ -25,7 +25,7 @@ from .maps import centring, moving, orienting
 from .search import best_scores, fine_spectrum, read_lattice
 from .tile import BAND, correlate, log_p_bound
 
-# %% ../../nbs/library/keyed/matcher.ipynb #e89eeba8
+# %% ../../nbs/library/keyed/matcher.ipynb #1a86800f
 @lru_cache(maxsize=4)  # Drawing one costs a fifth of a plain search
 def _template(signs: bytes, radius: float) -> Template:
     return Template(np.frombuffer(signs, np.complex64).reshape(BAND.shape), radius)
@@ -62,7 +62,7 @@ class Matcher:
         def read(geometries: Tensor) -> Tensor:
             return read_lattice(spectrum, geometries)[0] * self.gains
 
-        batches = family.geometries.split(112 // len(spectra))  # To stay in the cache
+        batches = family.geometries.split(224 // len(spectra))  # To stay in the cache
         scores = torch.cat([best_scores(read(some), spectra) for some in batches])
         z, geometry = float(scores.max()), family.geometries[scores.argmax()]
 

@@ -61,16 +61,19 @@ def read_lattice(spectrum: Tensor, geometries: Tensor) -> Tensor:
     coefficients[..., _PLACES.to(spectrum.device)] = values
     return coefficients.unflatten(2, BAND.shape)
 
-# %% ../../nbs/12_search.ipynb #e10d08e9
-_STEPS = torch.arange(TILE, **ON_CPU)
-_PHASES = 2 * math.pi / TILE * _STEPS[:, None] * _STEPS[1:25]
-_WAVES = TILE * torch.stack([_PHASES.cos(), -_PHASES.sin()], 2).flatten(1)
+# %% ../../nbs/12_search.ipynb #127cf9cb
+_SHIFTS = torch.arange(TILE // 2 + 1, **ON_CPU)
+_PHASES = 2 * math.pi / TILE * _SHIFTS[:, None] * _SHIFTS[1:25]
+_COSINES, _SINES = TILE * _PHASES.cos(), TILE * _PHASES.sin()
 
 
 def best_scores(coefficients: Tensor, spectra: Tensor) -> Tensor:
     "The largest absolute value of `correlate` over orientations and shifts."
-    used, keys = (one[..., 1:25].mT.contiguous() for one in (coefficients, spectra))
-    length = torch.view_as_real(used).square().sum((-3, -2, -1)).add(1e-20).sqrt()
-    columns = torch.view_as_real(torch.fft.ifft(used[..., None, :, :] * keys.conj()))
-    z = (columns.mT.flatten(-3, -2).mT @ _WAVES.T.to(used.device)).flatten(-3)
-    return torch.maximum(z.amax(-1), -z.amin(-1)) / length
+    used = coefficients.flatten(0, -3)[..., 1:25].movedim(-1, 0).contiguous()
+    keys = spectra[..., 1:25].movedim(-1, 0).conj().contiguous()
+    length = torch.view_as_real(used).square().sum((0, 2, 3)).add(1e-20).sqrt()
+    columns = torch.fft.ifft(used[:, :, None] * keys[:, None]).flatten(1)
+    even = _COSINES.to(used.device) @ columns.real.contiguous()
+    odd = _SINES.to(used.device) @ columns.imag.contiguous()
+    z = (even.abs_() + odd.abs_()).amax(0).view(len(length), -1).amax(1) / length
+    return z.view(coefficients.shape[:-2])
