@@ -21,7 +21,7 @@ from .._raw import RAW
 from .._support.checks import check_number
 from .._support.extras import require
 
-# %% ../../nbs/library/cli/serve.ipynb #e9743860
+# %% ../../nbs/library/cli/serve.ipynb #1fd9e1ee
 def _listen(host: str, port: int) -> socket.socket:
     check_number("port", port, 0, 65535, whole=True)
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -32,9 +32,8 @@ def _listen(host: str, port: int) -> socket.socket:
             f"Cannot listen on {host}, port {port}: {error.strerror}. Choose another "
             "--host or --port."
         ) from error
-    listener.setsockopt(
-        socket.IPPROTO_TCP, socket.TCP_NODELAY, 1
-    )  # Small answers leave at once
+    # Small answers leave at once, and do not wait to be joined to more
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener
 
 
@@ -75,11 +74,8 @@ def serve_command(
     server = build_server(build_app(detector, chosen), trusted_proxies)
     with _listen(host, port) as listener, suppress(KeyboardInterrupt):
         address = f"[{host}]" if ":" in host else host
-        say(
-            f"The detector is at http://{address}:{listener.getsockname()[1]}/ "
-            "(Ctrl-C stops it).",
-            sys.stdout,
-        )
+        url = f"http://{address}:{listener.getsockname()[1]}/"
+        say(f"The detector is at {url} (Ctrl-C stops it).", sys.stdout)
         warnings.simplefilter("ignore")  # Decoders' warnings describe the uploads
         server.run([listener])
     return 0

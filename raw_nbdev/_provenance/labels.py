@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 from .._formats.xmp.packet import Property
 
-# %% ../../nbs/library/provenance/labels.ipynb #412343f5
+# %% ../../nbs/library/provenance/labels.ipynb #eeb5f61a
 _IPTC = "http://iptc.org/std/Iptc4xmpExt/2008-02-29/"
 _SOURCE_TYPE = Property(_IPTC, "DigitalSourceType", "Iptc4xmpExt")
 _SYSTEM = Property(_IPTC, "AISystemUsed", "Iptc4xmpExt")
@@ -41,9 +41,7 @@ def label_properties(
     provider: str,
     system: str,
     version: str,
-    identifier: str
-    # The mark's. The label needs one, so None draws one that the mark does not carry
-    | None,
+    identifier: str | None,  # The mark's; None draws one, since the label needs it
 ) -> dict[Property, str]:
     "Both labels for one file."
     fields = _aigc_fields(provider, identifier or uuid.uuid4().hex)
@@ -51,7 +49,7 @@ def label_properties(
     values = {_SOURCE_TYPE: GENERATED, _SYSTEM: system, _VERSION: version, _AIGC: aigc}
     return {name: text for name, text in values.items() if text}
 
-# %% ../../nbs/library/provenance/labels.ipynb #5c896a06
+# %% ../../nbs/library/provenance/labels.ipynb #e45f00c6
 MAX_TEXT = 1000
 
 
@@ -77,9 +75,7 @@ class Labels:
     source_type: str | None = None  # IPTC's digital source type, as a URI
     system: str | None = None  # The AI system that IPTC's label names
     version: str | None = None  # That system's version
-    aigc: dict[str, str] | None = (
-        None  # The GB 45438-2025 label's fields; empty if it cannot be parsed
-    )
+    aigc: dict[str, str] | None = None  # GB 45438-2025's fields; empty if unreadable
 
     def __str__(self) -> str:
         parts = []

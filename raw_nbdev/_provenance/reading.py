@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = ['ProvenanceReport', 'inspect', 'read_provenance']
 
-# %% ../../nbs/library/provenance/reading.ipynb #f7d268fc
+# %% ../../nbs/library/provenance/reading.ipynb #378ade9b
 import io
 import os
 from dataclasses import asdict, dataclass
 from typing import IO, Any
 
-from .._formats.opening import ImageFileError, Source, format_of
+from .._formats.kinds import format_of
+from .._formats.opening import ImageFileError, Source
 from .._formats.xmp.boxes import is_iso_media, read_clip
 from .._formats.xmp.files import read_xmp
 from .._formats.xmp.packet import Property, read_properties
@@ -20,11 +21,10 @@ from .labels import LABEL_PROPERTIES, Labels, labels_in
 from .manifests import Manifest, read_manifest
 from .._support.text import printable
 
-# %% ../../nbs/library/provenance/reading.ipynb #da2e06b3
+# %% ../../nbs/library/provenance/reading.ipynb #b6341cd1
 @dataclass(frozen=True, repr=False)
 class ProvenanceReport:
-    """What a file says about its own origin.
-    It is truthy when there is anything to tell."""
+    "What a file says about its own origin. It is truthy if there is anything to tell."
 
     labels: Labels | None = None  # The IPTC and AIGC labels, which anyone can write
     credentials: Manifest | None = None  # The newest C2PA manifest inside the file
@@ -47,10 +47,9 @@ class ProvenanceReport:
         "The report as a dictionary for `json.dumps`."
         return asdict(self)
 
-# %% ../../nbs/library/provenance/reading.ipynb #90b2f32f
-_LINK = Property(
-    "http://purl.org/dc/terms/", "provenance", "dcterms"
-)  # To a manifest kept elsewhere
+# %% ../../nbs/library/provenance/reading.ipynb #c0b00954
+# A link to a manifest that is kept elsewhere
+_LINK = Property("http://purl.org/dc/terms/", "provenance", "dcterms")
 
 
 def _properties(file: IO[bytes]) -> dict[Property, str]:
@@ -62,8 +61,7 @@ def _properties(file: IO[bytes]) -> dict[Property, str]:
 
 
 def inspect(file: IO[bytes], own: Credentials | None = None) -> ProvenanceReport:
-    """The report on an open file.
-    A manifest that was signed with `own` is recognised as such."""
+    "The report on an open file. A manifest that `own` signed is recognised as such."
     properties, manifest, unchecked = {}, None, []
     file.seek(0)
     try:
@@ -85,6 +83,7 @@ def read_provenance(
     source: Source,  # The path of an image or clip, or its content
 ) -> ProvenanceReport:
     """The labels and Content Credentials in a file.
+
     It needs no key and no network, and does not look for the mark."""
     if isinstance(source, bytes | bytearray | memoryview):
         return inspect(io.BytesIO(source))

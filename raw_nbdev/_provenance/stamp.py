@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Provenance']
 
-# %% ../../nbs/library/provenance/stamp.ipynb #00d989eb
+# %% ../../nbs/library/provenance/stamp.ipynb #23651f92
 import io
 import os
 import shutil
@@ -13,7 +13,8 @@ import tempfile
 from pathlib import Path
 from typing import IO
 
-from .._formats.opening import ImageFileError, format_of
+from .._formats.kinds import format_of
+from .._formats.opening import ImageFileError
 from .._formats.segments import JpegFile
 from .._formats.xmp.boxes import is_iso_media, read_clip, write_clip
 from .._formats.xmp.files import merge_xmp
@@ -21,17 +22,17 @@ from .._formats.xmp.packet import Property, with_properties
 from .._marking.order import MarkedClip, MarkedImage, Stamp
 from .credentials import check_name, load_credentials
 from .labels import Labels, label_properties, labels_in
-from .manifests import Signer, describe, has_manifest, manifest_for
+from .manifests import has_manifest
 from .reading import ProvenanceReport, inspect
+from .signing import Signer, describe, manifest_for
 
-# %% ../../nbs/library/provenance/stamp.ipynb #e14ef9c8
+# %% ../../nbs/library/provenance/stamp.ipynb #c891b17f
 def _hexadecimal(message: int | None) -> str | None:
     return None if message is None else f"{message:016x}"
 
 
 def _replaced(old: Labels | None, new: Labels) -> list[str]:
-    """Notes on earlier labels that said something else.
-    A file may have only one of each."""
+    "Notes on earlier labels that said something else. A file keeps one of each."
     if old is None:
         return []
     producers = [(labels.aigc or {}).get("ContentProducer") for labels in (old, new)]
@@ -40,14 +41,10 @@ def _replaced(old: Labels | None, new: Labels) -> list[str]:
         "system": (old.system, new.system),
         "producer": (producers[0], producers[1]),
     }
-    changed = {
-        what: before
-        for what, (before, after) in pairs.items()
-        if before and after and before != after
-    }
     return [
         f"Its label named another {what} ({before}), which was replaced."
-        for what, before in changed.items()
+        for what, (before, after) in pairs.items()
+        if before and after and before != after
     ]
 
 
@@ -61,13 +58,12 @@ def _indexed_for(data: bytes, signed: bytes) -> bytes:
 
 
 def _update_notes(notes: list[str], signing: list[str], source: IO[bytes]) -> None:
-    """Marking warns that it breaks a signature, which no longer matters
-    once that is an ingredient."""
+    "Take back the warning that marking broke a signature, which is now an ingredient."
     if has_manifest(source):
         notes[:] = [note for note in notes if "C2PA" not in note]
     notes += signing
 
-# %% ../../nbs/library/provenance/stamp.ipynb #092ec49b
+# %% ../../nbs/library/provenance/stamp.ipynb #98c7d014
 class Provenance(Stamp):
     """The labels and Content Credentials to give marked files.
 
@@ -76,16 +72,12 @@ class Provenance(Stamp):
 
     def __init__(
         self,
-        # Who generated the files; by default, the organisation that `sign` names
-        provider: str = "",
+        provider: str = "",  # Who generated the files; by default, whom `sign` names
         system: str = "",  # The name of the generator
         version: str = "",  # The generator's version
         label: bool = False,  # Write the IPTC and AIGC labels into XMP
-        sign: str
-        | os.PathLike[str]
-        | None = None,  # A credentials file with which to add a C2PA manifest
-        timestamp_url: str
-        | None = None,  # An RFC 3161 server to vouch for the time of each signature
+        sign: str | os.PathLike[str] | None = None,  # Credentials for a C2PA manifest
+        timestamp_url: str | None = None,  # An RFC 3161 server, to vouch for the time
     ) -> None:
         if not label and sign is None:
             raise ValueError(
@@ -97,10 +89,8 @@ class Provenance(Stamp):
                 "A time stamp is part of a signature. Pass sign=CREDENTIALS (--sign) "
                 "too."
             )
-        self._signer = (
-            None if sign is None else Signer(load_credentials(sign), timestamp_url)
-        )
-        self._own = self._signer.credentials if self._signer else None
+        self._own = None if sign is None else load_credentials(sign)
+        self._signer = Signer(self._own, timestamp_url) if self._own else None
         if not (provider := provider or (self._own.name if self._own else "")):
             raise ValueError(
                 "A label names who generated the file. Pass provider (--provider)."
@@ -108,12 +98,8 @@ class Provenance(Stamp):
         check_name("provider", provider, required=True)
         check_name("system", system)
         check_name("version", version)
-        self.provider, self.system, self.version, self.label = (
-            provider,
-            system,
-            version,
-            label,
-        )
+        self.provider, self.system, self.version = provider, system, version
+        self.label = label
 
     def __repr__(self) -> str:
         names = ", ".join(map(repr, (self.provider, self.system, self.version)))
@@ -125,9 +111,8 @@ class Provenance(Stamp):
     def _is_labelled(self, found: ProvenanceReport, identifier: str | None) -> bool:
         if not found.labels or not found.labels.aigc:
             return False
-        wanted = labels_in(
-            self._labels(identifier or found.labels.aigc.get("ProduceID"))
-        )
+        identifier = identifier or found.labels.aigc.get("ProduceID")
+        wanted = labels_in(self._labels(identifier))
         return all(
             value in (None, getattr(found.labels, name))
             for name, value in vars(wanted).items()
@@ -136,18 +121,15 @@ class Provenance(Stamp):
     def _is_signed(self, found: ProvenanceReport, identifier: str | None) -> bool:
         if not (manifest := found.credentials) or not manifest.own:
             return False
-        return (manifest.description, manifest.identifier) == (
-            describe(self.provider, self.system, self.version),
-            identifier,
-        )
+        description = describe(self.provider, self.system, self.version)
+        return (manifest.description, manifest.identifier) == (description, identifier)
 
     def _is_done(self, found: ProvenanceReport, identifier: str | None) -> bool:
         labelled = not self.label or self._is_labelled(found, identifier)
         return labelled and (not self._signer or self._is_signed(found, identifier))
 
     def is_finished(self, file: Path, message: int | None) -> bool:
-        """Whether a marked file already has the labels and the signature that this
-        would give it."""
+        "Whether a marked file already has these labels and this signature."
         with open(file, "rb") as opened:
             return self._is_done(inspect(opened, self._own), _hexadecimal(message))
 
@@ -192,6 +174,21 @@ class Provenance(Stamp):
         _update_notes(image.notes, notes, source)
         return output.getvalue()
 
+    def _sign_clip(
+        self, staged: Path, source: Path, identifier: str | None
+    ) -> list[str]:
+        with (
+            open(source, "rb") as original,
+            open(staged, "r+b") as file,
+            tempfile.TemporaryFile(dir=staged.parent) as signed,
+        ):
+            notes = self._sign(file, signed, original, identifier)
+            signed.seek(0)
+            file.seek(0)
+            shutil.copyfileobj(signed, file)
+            file.truncate()
+        return notes
+
     def finish_clip(self, clip: MarkedClip) -> None:
         "Label and sign the marked clip where it lies."
         if clip.source is None or clip.staged is None:
@@ -200,32 +197,20 @@ class Provenance(Stamp):
                 "and pass the clip to embed_file."
             )
         identifier = _hexadecimal(clip.message)
-        with open(clip.staged, "rb") as staged, open(clip.source, "rb") as source:
-            if not is_iso_media(staged.read(8)):
+        with open(clip.staged, "rb") as staged:
+            if not is_iso_media(staged.read(64)):
                 raise ImageFileError(
                     "Only MP4 and MOV clips have a place for labels and Content "
                     "Credentials. Convert it to MP4 first."
                 )
-            if self._is_done(found := inspect(staged, self._own), identifier):
-                return
-            packets = read_clip(staged) or (
-                read_clip(source) if is_iso_media(source.read(8)) else []
-            )
+            found, packets = inspect(staged, self._own), read_clip(staged)
+        if self._is_done(found, identifier):
+            return
         if self.label and not self._is_labelled(found, identifier):
             labels = self._new_labels(found, identifier, clip.notes)
-            write_clip(
-                clip.staged, with_properties(packets[0] if packets else b"", labels)
-            )
+            packet = packets[0] if packets else b""
+            write_clip(clip.staged, with_properties(packet, labels))
         if self._signer:
-            with (
-                open(clip.source, "rb") as source,
-                open(clip.staged, "r+b") as staged,
-                tempfile.TemporaryFile(dir=clip.staged.parent) as signed,
-            ):
-                _update_notes(
-                    clip.notes, self._sign(staged, signed, source, identifier), source
-                )
-                signed.seek(0)
-                staged.seek(0)
-                shutil.copyfileobj(signed, staged)
-                staged.truncate()
+            notes = self._sign_clip(clip.staged, clip.source, identifier)
+            with open(clip.source, "rb") as source:
+                _update_notes(clip.notes, notes, source)

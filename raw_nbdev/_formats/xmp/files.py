@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['read_xmp', 'merge_xmp']
 
-# %% ../../../nbs/library/formats/xmp/files.ipynb #843b8398
+# %% ../../../nbs/library/formats/xmp/files.ipynb #1aabab73
 import struct
 import zlib
 from collections.abc import Callable, Collection, Iterator, Mapping
@@ -25,7 +25,8 @@ from raw_nbdev._formats.chunks import (
 from ..directories import Directories
 from ..opening import ImageFileError, format_of
 from ..segments import JpegFile, Stream
-from .boxes import read_heif, write_heif
+from .heif import write_heif
+from .items import read_heif
 from raw_nbdev._formats.xmp.packet import (
     Property,
     read_properties,
@@ -165,8 +166,9 @@ def _write_gif(data: bytes, packets: list[bytes]) -> bytes:
     palette = 6 << (data[10] & 7) if data[10] & 0x80 else 0
     return b"".join([b"GIF89a", data[6 : 13 + palette], *kept, b";", parts.trailer])
 
-# %% ../../../nbs/library/formats/xmp/files.ipynb #db3c7e1b
+# %% ../../../nbs/library/formats/xmp/files.ipynb #f6c8d15d
 _XMP_TAG = 700
+_BYTES = 1  # The type of its value
 
 
 def _read_tiff(data: bytes) -> list[bytes]:
@@ -185,18 +187,13 @@ def _write_tiff(data: bytes, packets: list[bytes]) -> bytes:
             (offset,) = layout.word.unpack(entries[_XMP_TAG][2])
             output[offset : offset + len(old)] = b" " * len(old)
     output += bytes(len(output) % 2)
-    entries[_XMP_TAG] = [
-        1,
-        len(packet),
-        layout.word.pack(len(output)),
-    ]  # Type 1 is bytes
+    entries[_XMP_TAG] = [_BYTES, len(packet), layout.word.pack(len(output))]
     output += packet + bytes(len(packet) % 2)
     layout.word.pack_into(output, layout.word.size, len(output))
     output += layout.count.pack(len(entries))
     output += b"".join(layout.entry.pack(tag, *entries[tag]) for tag in sorted(entries))
-    return (
-        bytes(output) + data[end : end + layout.word.size]
-    )  # The link to the next page
+    link_to_next_page = data[end : end + layout.word.size]
+    return bytes(output) + link_to_next_page
 
 # %% ../../../nbs/library/formats/xmp/files.ipynb #608df96d
 _Reader = Callable[[bytes], list[bytes]]

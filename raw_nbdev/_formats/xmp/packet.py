@@ -56,7 +56,7 @@ def _as_utf8(packet: bytes) -> bytes:
     packet = packet.removeprefix(b"\xef\xbb\xbf").strip(b"\0 \t\r\n")
     return re.sub(rb"^<\?xml\s[^>]*>", b"", packet)
 
-# %% ../../../nbs/library/formats/xmp/packet.ipynb #5e5c7773
+# %% ../../../nbs/library/formats/xmp/packet.ipynb #caead6be
 _MAX_NODES = 500_000  # Tags and attributes: about a second of parsing
 
 
@@ -90,9 +90,7 @@ class _Survey:
         except expat.ExpatError as error:
             raise _unreadable(error) from None
         finally:
-            del (
-                self._parser
-            )  # Its handlers point back here, which would keep the packet alive
+            del self._parser  # Its handlers point back here, and keep the packet alive
 
     def _refuse_doctype(self, *_: object) -> None:
         raise _unreadable("XMP may not declare entities")
@@ -102,8 +100,7 @@ class _Survey:
             raise _unreadable("a namespace is too long")
 
     def _level(self) -> int | None:
-        """How far the innermost open element is below `rdf:RDF`:
-        1 for a description, 2 for a property."""
+        "The depth below `rdf:RDF`: 1 in a description, and 2 in a property."
         return None if self._rdf_depth is None else len(self._open) - self._rdf_depth
 
     def _tag_end(self, start: int) -> int:
@@ -170,7 +167,7 @@ class _Survey:
             if has_end_tag:
                 self.rdf_end = self._parser.CurrentByteIndex
 
-# %% ../../../nbs/library/formats/xmp/packet.ipynb #cc238024
+# %% ../../../nbs/library/formats/xmp/packet.ipynb #78bdeb06
 def read_properties(packet: bytes, wanted: Collection[Property]) -> dict[Property, str]:
     "The text of each wanted property that the packet has."
     if not (packet := _as_utf8(packet)):
@@ -185,13 +182,12 @@ def without_properties(packet: bytes, unwanted: Collection[Property]) -> bytes:
         return packet
     survey, kept, position = _Survey(packet, unwanted), [], 0
     for span in sorted(survey.found + survey.emptied, key=lambda span: span.start):
-        kept.append(
-            packet[position : span.start]
-        )  # Nothing, inside a description that has been cut whole
+        # This is empty inside a description that has been cut whole
+        kept.append(packet[position : span.start])
         position = max(position, span.end)
     return b"".join(kept) + packet[position:]
 
-# %% ../../../nbs/library/formats/xmp/packet.ipynb #3dd9daf0
+# %% ../../../nbs/library/formats/xmp/packet.ipynb #f2d1f25d
 _EMPTY = (
     '<?xpacket begin="\ufeff" id="W5M0MpCehiHzreSzNTczkc9d"?>'
     '<x:xmpmeta xmlns:x="adobe:ns:meta/">'
@@ -223,8 +219,5 @@ def with_properties(packet: bytes, values: Mapping[Property, str]) -> bytes:
         if survey.has_content:
             raise _unreadable("it is XML, but not RDF")
         return with_properties(_EMPTY, values)
-    return (
-        packet[: survey.rdf_end]
-        + _description(values, about)
-        + packet[survey.rdf_end :]
-    )
+    before, after = packet[: survey.rdf_end], packet[survey.rdf_end :]
+    return before + _description(values, about) + after

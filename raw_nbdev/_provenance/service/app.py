@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Problem', 'build_app', 'build_server']
 
-# %% ../../../nbs/library/provenance/service/app.ipynb #26d21ad5
+# %% ../../../nbs/library/provenance/service/app.ipynb #ff4e18fd
 import asyncio
 import base64
 import hashlib
@@ -17,7 +17,7 @@ from dataclasses import asdict, dataclass
 from functools import partial
 from importlib import resources
 from string import Template
-from typing import Any
+from typing import Any, cast
 
 from fastapi import FastAPI, Request
 from fastapi.responses import HTMLResponse, JSONResponse, PlainTextResponse
@@ -26,17 +26,11 @@ from uvicorn import Config, Server
 
 from ... import __version__
 from ..ledger.databases import LedgerError
-from .answers import Answer, Detector, count_frames
-from raw_nbdev._provenance.service.limits import (
-    Limits,
-    RateCounts,
-    Refusal,
-    Uploads,
-    WorkQueue,
-    file_in_form,
-)
+from .answers import Answer, Detector
+from .limits import Limits, RateCounts, Refusal, WorkQueue
+from .uploads import Receiver, Upload, file_in_form
 
-# %% ../../../nbs/library/provenance/service/app.ipynb #3c5fd5ff
+# %% ../../../nbs/library/provenance/service/app.ipynb #4329a76a
 _HEADERS = {
     "Cache-Control": "no-store",
     "X-Content-Type-Options": "nosniff",
@@ -44,10 +38,9 @@ _HEADERS = {
 }
 
 
-def _allowed(text: str) -> str:
-    return (
-        f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"
-    )
+def _by_hash(text: str) -> str:
+    digest = hashlib.sha256(text.encode()).digest()
+    return f"'sha256-{base64.b64encode(digest).decode()}'"
 
 
 def _page(name: str, limits: Limits) -> tuple[str, dict[str, str]]:
@@ -63,15 +56,31 @@ def _page(name: str, limits: Limits) -> tuple[str, dict[str, str]]:
         max_bytes=limits.max_bytes,
         max_megabytes=f"{limits.max_bytes / 1e6:g}",
     )
-    policy = (
-        f"default-src 'none'; script-src {_allowed(script)}; style-src "
-        f"{_allowed(style)}; img-src blob: data:; connect-src 'self'; base-uri "
-        "'none'; form-action 'none'; frame-ancestors 'none'"
-    )
-    return page, _HEADERS | {"Content-Security-Policy": policy}
+    policy = [
+        "default-src 'none'",
+        f"script-src {_by_hash(script)}",
+        f"style-src {_by_hash(style)}",
+        "img-src blob: data:",
+        "connect-src 'self'",
+        "base-uri 'none'",
+        "form-action 'none'",
+        "frame-ancestors 'none'",
+    ]
+    return page, _HEADERS | {"Content-Security-Policy": "; ".join(policy)}
 
-# %% ../../../nbs/library/provenance/service/app.ipynb #b69fa23d
+# %% ../../../nbs/library/provenance/service/app.ipynb #067f4c62
 _log = logging.getLogger("raw_nbdev.service")
+
+
+def _refusal_for(error: Exception) -> Refusal:
+    if isinstance(error, Refusal):
+        return error
+    if isinstance(error, ClientDisconnect):
+        return Refusal(400, "The connection was closed.")
+    _log.error("A picture could not be checked: %s", type(error).__name__)
+    if isinstance(error, LedgerError | MemoryError):
+        return Refusal(503, "The detector is unavailable. Try again later.", 30)
+    return Refusal(500, "The detector failed on this picture.")
 
 
 class _Desk:
@@ -79,54 +88,37 @@ class _Desk:
 
     def __init__(self, detector: Detector, limits: Limits) -> None:
         self.detector, self.max_pixels = detector, limits.max_pixels
-        self.counts, self.uploads, self.queue = (
-            RateCounts(limits.rate),
-            Uploads(limits),
-            WorkQueue(limits),
-        )
+        self.counts = RateCounts(limits.rate)
+        self.receiver = Receiver(limits)
+        self.queue = WorkQueue(limits)
 
-    def _unpack(self, content_type: str, body: bytes) -> tuple[bytes, int]:
+    def _unpack(self, content_type: str, body: bytes) -> Upload:
         data = file_in_form(content_type, body)
-        self.uploads.check_size(len(data), allowance=0)
-        return data, count_frames(data, self.max_pixels)
+        self.receiver.check_size(len(data), allowance=0)
+        return Upload.of(data, self.max_pixels)
 
     async def _answer(self, request: Request) -> Answer:
         self.counts.count(request.client.host if request.client else "")
-        self.uploads.check_size(int(request.headers.get("content-length", 0)))
+        self.receiver.check_size(int(request.headers.get("content-length", 0)))
         self.queue.check_room()
-        body = await self.uploads.receive(request.stream())
+        body = await self.receiver.receive(request.stream())
         with self.queue.place():
-            data, frames = await asyncio.to_thread(
-                self._unpack, request.headers.get("content-type", ""), body
-            )
+            content_type = request.headers.get("content-type", "")
+            upload = await asyncio.to_thread(self._unpack, content_type, body)
             del body  # Only one copy waits in the queue
-            work = partial(self.detector.answer, data, frames, self.max_pixels)
+            work = partial(self.detector.answer, upload)
             return await self.queue.run(work, request.is_disconnected)
 
     async def respond(self, request: Request) -> JSONResponse:
         try:
             return JSONResponse(asdict(await self._answer(request)), headers=_HEADERS)
-        except Refusal as refusal:
-            return _refused(refusal)
-        except ClientDisconnect:
-            return _refused(Refusal(400, "The connection was closed."))
-        except (LedgerError, MemoryError) as error:
-            _log.error("A picture could not be checked: %s", type(error).__name__)
-            return _refused(
-                Refusal(
-                    503, "The detector is unavailable. Try again later.", retry_after=30
-                )
-            )
         except Exception as error:
-            _log.error("A picture could not be checked: %s", type(error).__name__)
-            return _refused(Refusal(500, "The detector failed on this picture."))
+            refusal = _refusal_for(error)
+            wait = refusal.retry_after
+            headers = _HEADERS | ({"Retry-After": str(wait)} if wait else {})
+            return JSONResponse({"detail": refusal.reason}, refusal.status, headers)
 
-
-def _refused(refusal: Refusal) -> JSONResponse:
-    wait = {"Retry-After": str(refusal.retry_after)} if refusal.retry_after else {}
-    return JSONResponse({"detail": refusal.reason}, refusal.status, _HEADERS | wait)
-
-# %% ../../../nbs/library/provenance/service/app.ipynb #9cb74795
+# %% ../../../nbs/library/provenance/service/app.ipynb #7779bbb9
 @dataclass
 class Problem:
     "Why a request was refused."
@@ -134,13 +126,10 @@ class Problem:
     detail: str
 
 
-_FORM = {
-    "type": "object",
-    "required": ["file"],
-    "properties": {
-        "file": {"type": "string", "format": "binary", "description": "The picture"}
-    },
-}
+_FILE = {"type": "string", "format": "binary", "description": "The picture"}
+_FORM = {"type": "object", "required": ["file"], "properties": {"file": _FILE}}
+_BODY = {"required": True, "content": {"multipart/form-data": {"schema": _FORM}}}
+_NO_TELEMETRY = dict.fromkeys(["auto_configure", "tracing", "metrics", "logs"], False)
 _REFUSALS = {
     400: "The form is malformed, or does not hold one file",
     408: "The upload took too long",
@@ -161,18 +150,15 @@ def build_app(detector: Detector, limits: Limits) -> FastAPI:
         version=__version__,
         docs_url=None,
         redoc_url=None,
-        telemetry={
-            "auto_configure": False,
-            "tracing": False,
-            "metrics": False,
-            "logs": False,
-        },
+        telemetry=cast(Any, _NO_TELEMETRY),
     )
 
+    @app.head("/", include_in_schema=False)
     @app.get("/", include_in_schema=False)
     async def home() -> HTMLResponse:
         return HTMLResponse(page, headers=page_headers)
 
+    @app.head("/health", include_in_schema=False)
     @app.get("/health")
     async def health() -> dict[str, str]:
         "Answers while the process is alive, however long the queue."
@@ -185,16 +171,10 @@ def build_app(detector: Detector, limits: Limits) -> FastAPI:
             status: {"model": Problem, "description": text}
             for status, text in _REFUSALS.items()
         },
-        openapi_extra={
-            "requestBody": {
-                "required": True,
-                "content": {"multipart/form-data": {"schema": _FORM}},
-            }
-        },
+        openapi_extra={"requestBody": _BODY},
     )
     async def detect(request: Request) -> Any:
-        "Look for the mark in one picture. Finding none does not prove that the"
-        "picture is real."
+        "Look for the mark in one picture. Finding none does not prove that it is real."
         return await desk.respond(request)
 
     if credentials := detector.credentials:
@@ -206,7 +186,7 @@ def build_app(detector: Detector, limits: Limits) -> FastAPI:
 
     return app
 
-# %% ../../../nbs/library/provenance/service/app.ipynb #fb5b64de
+# %% ../../../nbs/library/provenance/service/app.ipynb #20896d2e
 def _network(proxy: str) -> str:
     try:
         return str(ipaddress.ip_network(proxy, strict=False))
@@ -219,9 +199,8 @@ def _network(proxy: str) -> str:
 
 def build_server(app: FastAPI, trusted_proxies: Sequence[str] = ()) -> Server:
     "A server for `app`, to be run on a socket that is already listening."
-    logging.getLogger("python_multipart").setLevel(
-        logging.CRITICAL
-    )  # It quotes what it cannot parse
+    # The form's parser would log what it cannot parse
+    logging.getLogger("python_multipart").setLevel(logging.CRITICAL)
     config = Config(
         app,
         proxy_headers=bool(trusted_proxies),

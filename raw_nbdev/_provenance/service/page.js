@@ -5,18 +5,48 @@ const byId = (id) => document.getElementById(id);
 
 // For each outcome: its tone, its symbol, a headline, and what it means.
 const VERDICTS = {
-  ours: ["found", "✓", "Yes, our AI made this picture",
-    "It carries our mark, and matches our record of the picture or a part of it. Very small edits can go unseen."],
-  altered: ["warning", "!", "Our AI made this picture, but it has been changed",
-    "It carries our mark, but some of it differs from our record."],
-  copied: ["danger", "≠", "Our mark is here, but this is not our picture",
-    "The mark belongs to a picture that looks different. It may have been copied onto this one."],
-  unverified: ["warning", "?", "Our mark is here, but we cannot confirm the picture",
-    "The mark leads to no record that we can read. Our AI may have made it, or the mark may have been copied."],
-  marked: ["found", "✓", "This picture carries our mark",
-    "That suggests that our AI made it, or a part of it. A mark can also be copied onto another picture."],
-  unmarked: ["plain", "–", "No mark found",
-    "This does not prove that the picture is real. Another AI may have made it, or editing may have removed our mark."],
+  ours: [
+    "found",
+    "✓",
+    "Yes, our AI made this picture",
+    "It carries our mark, and matches our record of the picture or a part of it. Very small edits can go unseen.",
+  ],
+  altered: [
+    "warning",
+    "!",
+    "Our AI made this picture, but it has been changed",
+    "It carries our mark, but some of it differs from our record.",
+  ],
+  copied: [
+    "danger",
+    "≠",
+    "Our mark is here, but this is not our picture",
+    "The mark belongs to a picture that looks different. It may have been copied onto this one.",
+  ],
+  unverified: [
+    "warning",
+    "?",
+    "Our mark is here, but we cannot confirm the picture",
+    "The mark leads to no record that we can read. Our AI may have made it, or the mark may have been copied.",
+  ],
+  marked: [
+    "found",
+    "✓",
+    "This picture carries our mark",
+    "That suggests that our AI made it, or a part of it. A mark can also be copied onto another picture.",
+  ],
+  unmarked: [
+    "plain",
+    "–",
+    "No mark found",
+    "This does not prove that the picture is real. Another AI may have made it, or editing may have removed our mark.",
+  ],
+};
+// Headlines for when the mark covers only a part, as in a screenshot or a collage.
+const FOR_A_PART = {
+  ours: "Our AI made a part of this picture",
+  altered: "Our AI made a part of this picture, and that part has been changed",
+  marked: "A part of this picture carries our mark",
 };
 const SOURCE_TYPES = {
   trainedAlgorithmicMedia: "Made with generative AI",
@@ -39,7 +69,8 @@ function announce(tone, symbol, headline, meaning) {
 
 // Add a titled list of facts, leaving out those that are empty.
 function addFacts(title, facts, aside = "") {
-  const section = element("section"), list = element("dl");
+  const section = element("section"),
+    list = element("dl");
   for (const [name, value] of Object.entries(facts)) {
     if (value) list.append(element("dt", name), element("dd", value));
   }
@@ -51,7 +82,9 @@ function addFacts(title, facts, aside = "") {
 // Draw a box on the picture, given as fractions of its width and height.
 function addBox(className, left, top, right, bottom) {
   const box = element("div", "", className);
-  box.style.inset = [top, 1 - right, 1 - bottom, left].map((part) => `${100 * part}%`).join(" ");
+  box.style.inset = [top, 1 - right, 1 - bottom, left]
+    .map((part) => `${100 * part}%`)
+    .join(" ");
   byId("overlay").append(box);
 }
 
@@ -67,29 +100,57 @@ function placeInWords(x, y) {
   return words.join(" ").trim() || "middle";
 }
 
-function showPlaces({ region, changed, size }) {
-  const cells = (changed ?? []).flatMap((row, y) => row.flatMap((differs, x) => (differs ? [[x, y]] : [])));
+function showPlaces({ region, changed, size }, outcome) {
+  const cells = (changed ?? []).flatMap((row, y) =>
+    row.flatMap((differs, x) => (differs ? [[x, y]] : [])),
+  );
   if (region) {
-    const [left, top, right, bottom] = region.map((edge, index) => edge / size[index % 2]);
+    const [left, top, right, bottom] = region.map(
+      (edge, index) => edge / size[index % 2],
+    );
     const whole = (right - left) * (bottom - top) > 0.8;
-    if (!whole) byId("meaning").append(" The mark is in the outlined part, and says nothing about the rest.");
+    if (!whole) {
+      if (outcome in FOR_A_PART) byId("verdict").textContent = FOR_A_PART[outcome];
+      byId("meaning").append(
+        " The mark is in the outlined part, and says nothing about the rest.",
+      );
+    }
     addBox("region", left, top, right, bottom);
-    addLegend("region", `Mark found: ${whole ? "across the picture" : placeInWords((left + right) / 2, (top + bottom) / 2)}`);
+    addLegend(
+      "region",
+      `Mark found: ${whole ? "across the picture" : placeInWords((left + right) / 2, (top + bottom) / 2)}`,
+    );
   }
   if (cells.length) {
     const side = changed.length;
-    for (const [x, y] of cells) addBox("changed", x / side, y / side, (x + 1) / side, (y + 1) / side);
-    const places = new Set(cells.map(([x, y]) => placeInWords((x + 0.5) / side, (y + 0.5) / side)));
-    addLegend("changed", `Differs from our record: ${places.size > 4 ? "in many places" : [...places].join(", ")}`);
+    for (const [x, y] of cells)
+      addBox("changed", x / side, y / side, (x + 1) / side, (y + 1) / side);
+    const places = new Set(
+      cells.map(([x, y]) => placeInWords((x + 0.5) / side, (y + 0.5) / side)),
+    );
+    addLegend(
+      "changed",
+      `Differs from our record: ${places.size > 4 ? "in many places" : [...places].join(", ")}`,
+    );
   }
 }
 
 function showRecord({ record, status }) {
   if (!record) return;
-  const time = new Date(record.time).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "long" });
-  addFacts(status === "copied" ? "The picture that the mark belongs to" : "Our record", {
-    Provider: record.provider, System: record.system, Version: record.version, Made: time, Identifier: record.identifier,
+  const time = new Date(record.time).toLocaleString(undefined, {
+    dateStyle: "medium",
+    timeStyle: "long",
   });
+  addFacts(
+    status === "copied" ? "The picture that the mark belongs to" : "Our record",
+    {
+      Provider: record.provider,
+      System: record.system,
+      Version: record.version,
+      Made: time,
+      Identifier: record.identifier,
+    },
+  );
 }
 
 function sourceInWords(uri) {
@@ -100,25 +161,42 @@ function sourceInWords(uri) {
 function showMetadata({ labels, credentials }) {
   if (credentials) {
     const valid = credentials.state === "valid";
-    const doubt = credentials.own ? "Signed with our own certificate." : "We have not checked who the signer really is.";
-    addFacts("Content Credentials in the file", {
-      Signature: { valid: "Intact", invalid: "Broken: do not rely on it", unchecked: "Present, but not checked" }[credentials.state],
-      Signer: valid && credentials.signer,
-      Says: valid && sourceInWords(credentials.source_type),
-    }, valid ? doubt : "");
+    const doubt = credentials.own
+      ? "Signed with our own certificate."
+      : "We have not checked who the signer really is.";
+    addFacts(
+      "Content Credentials in the file",
+      {
+        Signature: {
+          valid: "Intact",
+          invalid: "Broken: do not rely on it",
+          unchecked: "Present, but not checked",
+        }[credentials.state],
+        Signer: valid && credentials.signer,
+        Says: valid && sourceInWords(credentials.source_type),
+      },
+      valid ? doubt : "",
+    );
   }
   if (labels) {
-    addFacts("Labels in the file", {
-      Says: sourceInWords(labels.source_type) || (labels.aigc && "Made, or perhaps made, with generative AI"),
-      Producer: labels.aigc?.ContentProducer,
-      System: [labels.system, labels.version].filter(Boolean).join(" "),
-    }, "Anyone can write a label, so it plays no part in the verdict.");
+    addFacts(
+      "Labels in the file",
+      {
+        Says:
+          sourceInWords(labels.source_type) ||
+          (labels.aigc && "Made, or perhaps made, with generative AI"),
+        Producer: labels.aigc?.ContentProducer,
+        System: [labels.system, labels.version].filter(Boolean).join(" "),
+      },
+      "Anyone can write a label, so it plays no part in the verdict.",
+    );
   }
 }
 
 function showAnswer(answer) {
-  announce(...VERDICTS[answer.status ?? (answer.watermarked ? "marked" : "unmarked")]);
-  showPlaces(answer);
+  const outcome = answer.status ?? (answer.watermarked ? "marked" : "unmarked");
+  announce(...VERDICTS[outcome]);
+  showPlaces(answer, outcome);
   showRecord(answer);
   showMetadata(answer.provenance);
   const notes = [...answer.notes, ...answer.provenance.unchecked];
@@ -133,15 +211,21 @@ function showAnswer(answer) {
 
 async function ask(file, signal) {
   const limit = Number(byId("file").dataset.maxBytes);
-  if (file.size > limit) throw new Error(`It is larger than ${limit / 1e6} MB. Choose a smaller copy.`);
+  if (file.size > limit)
+    throw new Error(`It is larger than ${limit / 1e6} MB. Choose a smaller copy.`);
   const body = new FormData();
-  body.append("file", file, "picture");  // Its name stays on this device
+  body.append("file", file, "picture"); // Its name stays on this device
   const response = await fetch("detect", { method: "POST", body, signal }).catch(() => {
-    throw new Error("The detector cannot be reached. Check your connection and try again.");
+    throw new Error(
+      "The detector cannot be reached. Check your connection and try again.",
+    );
   });
   const answer = await response.json().catch(() => ({}));
   if (!response.ok || !("watermarked" in answer)) {
-    throw new Error(answer.detail ?? `The detector gave no answer (status ${response.status}). Try again later.`);
+    throw new Error(
+      answer.detail ??
+        `The detector gave no answer (status ${response.status}). Try again later.`,
+    );
   }
   return answer;
 }
@@ -162,7 +246,8 @@ async function check(file) {
     const answer = await ask(file, signal);
     if (!signal.aborted) showAnswer(answer);
   } catch (error) {
-    if (!signal.aborted) announce("danger", "×", "We could not check this file", error.message);
+    if (!signal.aborted)
+      announce("danger", "×", "We could not check this file", error.message);
   }
   if (!signal.aborted) byId("summary").focus();
 }
@@ -172,18 +257,25 @@ byId("preview").addEventListener("error", () => (byId("frame").hidden = true));
 byId("preview").addEventListener("load", () => (byId("frame").hidden = false));
 byId("file").addEventListener("change", ({ target }) => {
   check(target.files[0]);
-  target.value = "";  // So that choosing the same file again counts as a change
+  target.value = ""; // So that choosing the same file again counts as a change
 });
 document.addEventListener("paste", (event) => check(event.clipboardData.files[0]));
 document.addEventListener("dragover", (event) => {
   event.preventDefault();
   document.body.classList.add("dragging");
 });
-document.addEventListener("dragleave", () => document.body.classList.remove("dragging"));
+document.addEventListener("dragleave", () =>
+  document.body.classList.remove("dragging"),
+);
 document.addEventListener("drop", (event) => {
   event.preventDefault();
   document.body.classList.remove("dragging");
   if (event.dataTransfer.files.length) return check(event.dataTransfer.files[0]);
   byId("details").hidden = true;
-  announce("danger", "×", "That was a link, not a file", "Save the picture to your device first, then choose it.");
+  announce(
+    "danger",
+    "×",
+    "That was a link, not a file",
+    "Save the picture to your device first, then choose it.",
+  );
 });
