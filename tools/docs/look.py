@@ -67,6 +67,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("pattern", nargs="?", default="**/*.html", help="which pages")
     parser.add_argument("--screenshots", type=Path, help="a folder to save them in")
+    parser.add_argument("--scale", type=float, default=1, help="of the screenshots")
     options = parser.parse_args()
     paths = sorted(SITE.glob(options.pattern))
     if not paths:
@@ -75,7 +76,8 @@ def main() -> int:
     found = 0
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_context(offline=True).new_page()
+        screen = browser.new_context(offline=True, device_scale_factor=options.scale)
+        page = screen.new_page()
         for path in paths:
             name = path.relative_to(SITE)
             page.set_viewport_size({"width": LAPTOP, "height": 900})

@@ -16,6 +16,7 @@ from tools.project import colab_link
 EXPORTS = {"export", "exporti", "exports"}
 # A cell with one of these is shown for a reason of its own, even if it only imports.
 KEPT_APART = {"eval", "slow", "echo", "include"}
+LINK_TO_A_TEST = re.compile(r"\[([^]]+)\]\([./]*(tests/[^)#]+)[^)]*\)")
 
 
 def only_imports(cell: Any) -> bool:
@@ -47,6 +48,12 @@ def anchors(cell: Any) -> list[Any]:
     return [mk_cell("".join(f"[]{{#code-{name}}}" for name in names), "markdown")]
 
 
+def unlink_tests(cell: Any) -> None:
+    "The site leaves out nbs/tests/, so a link there becomes the notebook's path."
+    if cell.cell_type == "markdown":
+        cell.source = LINK_TO_A_TEST.sub(r"\1 (`nbs/\2`)", cell.source)
+
+
 def stage(path: Path) -> None:
     "Copy a notebook for rendering. Unlike nbdev, keep exported code: it is the lesson."
     name = path.relative_to(NBS)
@@ -60,6 +67,7 @@ def stage(path: Path) -> None:
     if link := colab_link(name.as_posix()):
         cells.append(mk_cell(link, "markdown"))
     for cell in body:
+        unlink_tests(cell)
         if "default_exp" not in cell.directives_ or cell.parsed_():
             cells += [*anchors(cell), cell]
     notebook.cells = [header, *fold_imports(cells)]
