@@ -2,7 +2,9 @@
 
 The clips are animated WebP files, such as the previews of generated video in the PyPI
 package comfyui-workflow-templates-media-video, which is used if no folder is named.
-Most of those are 350 pixels square, so they are cropped to 16:9 and enlarged."""
+Most of those are 350 pixels square, so they are cropped to 16:9 and enlarged.
+
+Some come in pairs, a clip and an edit of it. Those are for tuning, and are left out."""
 
 import argparse
 import importlib
@@ -11,6 +13,7 @@ import multiprocessing
 import statistics
 import tempfile
 import time
+import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -24,6 +27,7 @@ import cv2
 import numpy as np
 from PIL import Image, ImageOps, ImageSequence
 
+from raw_nbdev import RAW, Detection
 from raw_nbdev._formats.video.encoders import (
     Settings,
     choose_settings,
@@ -34,14 +38,11 @@ from raw_nbdev._formats.video.planes import colour_planes
 from raw_nbdev._formats.video.reading import open_clip
 from raw_nbdev._formats.video.writing import rewrite
 from raw_nbdev._keyed.verifier import pair
-from raw_nbdev._keys.key import Key
-from raw_nbdev._marking.clips import mark_clip
-from raw_nbdev._marking.clips_detection import examine_clip
 from raw_nbdev._marking.clips_frames import keyed_parts, new_marker
-from raw_nbdev._marking.detection import examine
-from raw_nbdev._marking.order import Order
-from raw_nbdev._raw import RAW, key_of
+from raw_nbdev._marking.files import FileReport
+from raw_nbdev._raw import key_of
 from raw_nbdev._support.results import write_results
+from raw_nbdev.samples import generated
 
 MESSAGE = 0x5EED_0123_4567_89AB
 SOURCE_CRF = 18  # What a generator might deliver
@@ -83,14 +84,18 @@ def load(path: Path, size: Size | None, seconds: float = 2) -> Footage:
 
 
 def find_clips(folder: str | None) -> dict[Path, Size]:
-    "Each animation's size, leaving out the second view of a pair."
+    "The size of each animation that lasts two seconds and is not one of a pair."
     if folder is None:
         package = importlib.import_module("comfyui_workflow_templates_media_video")
         folder = package.__path__[0]
     sizes = {}
     for path in sorted(Path(folder).rglob("*.webp")):
+        if path.with_stem(f"{path.stem[:-2]}-2").exists():
+            continue
         with Image.open(path) as animation:
-            if getattr(animation, "n_frames", 1) > 8 and not path.stem.endswith("-2"):
+            animation.load()
+            count = getattr(animation, "n_frames", 1)
+            if count > 8 and count * animation.info["duration"] >= 2000:
                 sizes[path] = animation.size
     return sizes
 
@@ -99,6 +104,22 @@ def spread(paths: Sequence[Path], count: int) -> list[Path]:
     "`count` of them, evenly spaced."
     count = min(count, len(paths))
     return [paths[index * len(paths) // count] for index in range(count)]
+
+
+def fixed_key() -> RAW:
+    "A key with a public secret, so that a run can be repeated."
+    raw = RAW.new("cpu")
+    pair(*keyed_parts(key_of(raw)), bytes(range(32)))
+    return raw
+
+
+def mark(raw: RAW, source: Path, message: int | None = MESSAGE) -> FileReport:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # The report holds its notes
+        output = source.with_stem("marked")
+        return raw.embed_file(
+            source, output, overwrite=True, message=message, progress=False
+        )
 
 
 # The edits
@@ -141,6 +162,15 @@ def _retimed(clip: Footage) -> Footage:
     return Footage([clip.frames[int(n * clip.rate / rate)] for n in range(count)], rate)
 
 
+def _spliced(clip: Footage) -> Footage:
+    "Between two seconds of unmarked footage, a pan across a generated picture."
+    height, width, _ = clip.frames[0].shape
+    picture = np.asarray(generated("reader", width + 60))
+    pan = [picture[:height, n : n + width].copy() for n in range(int(clip.rate))]
+    return replace(clip, frames=[*pan, *clip.frames, *pan[::-1]])
+
+
+SPLICED = "spliced into other footage"
 Edit = Callable[[Footage], bytes]
 H264: dict[str, Edit] = {
     "H.264 CRF 23": lambda clip: clip.encode(crf=23),
@@ -154,6 +184,7 @@ RESHAPED: dict[str, Edit] = {
     "square crop": lambda clip: clip.each(_square).encode(crf=26),
     "boxed, black": lambda clip: clip.each(lambda f: _boxed(f, False)).encode(crf=26),
     "boxed, blurred": lambda clip: clip.each(lambda f: _boxed(f, True)).encode(crf=26),
+    SPLICED: lambda clip: _spliced(clip).encode(crf=26),
 }
 CODECS: dict[str, Edit] = {
     "H.265 CRF 28": lambda clip: clip.encode("libx265", crf=28),
@@ -165,26 +196,30 @@ CODECS: dict[str, Edit] = {
 # Accuracy
 
 
-def unencoded(key: Key, source: Path, message: int | None) -> dict[str, float]:
+def unencoded(raw: RAW, source: Path, message: int | None) -> dict[str, float]:
     """The mark as the encoder receives it, in RGB: its PSNR, and its flicker, which is
     the step in its mean over 16 x 16 blocks from frame to frame, in grey levels."""
-    squares, steps, last = [], [], None
+    squares, blocks = [], []
     with open_clip(source) as clip:
-        marker = new_marker(key, clip.size, 1.0, message)
+        marker = new_marker(key_of(raw), clip.size, 1.0, message)
         for frame in clip.frames():
-            before = frame.to_ndarray(format="rgb24").astype(np.float32)
-            drawing = marker.draw(before.astype(np.uint8))
+            before = frame.to_ndarray(format="rgb24")
+            drawing = marker.draw(before)
             for samples, weights, top in colour_planes(frame):
                 samples[:] = drawing.add_to(samples, weights, top=top, dither=False)
-            mark = frame.to_ndarray(format="rgb24") - before
+            mark = np.subtract(frame.to_ndarray(format="rgb24"), before, dtype="f")
             squares.append(np.mean(mark**2))
             grey = cv2.cvtColor(mark, cv2.COLOR_RGB2GRAY)
-            blocks = cv2.resize(grey, None, None, 1 / 16, 1 / 16, cv2.INTER_AREA)
-            if last is not None:
-                steps.append(np.mean((blocks - last) ** 2))
-            last = blocks
+            blocks.append(cv2.resize(grey, None, None, 1 / 16, 1 / 16, cv2.INTER_AREA))
     psnr = 10 * np.log10(255**2 / np.mean(squares))
-    return {"psnr": float(psnr), "flicker": float(np.sqrt(np.mean(steps)))}
+    flicker = np.sqrt(np.mean(np.diff(blocks, axis=0) ** 2))
+    return {"psnr": float(psnr), "flicker": float(flicker)}
+
+
+def _is_placed(found: Detection) -> bool:
+    "Whether a spliced clip is reported as one stretch, right to half a second."
+    times = [stretch[:2] for stretch in found.stretches]
+    return len(times) == 1 and np.allclose(times[0], (1, 3), rtol=0, atol=0.5)
 
 
 @dataclass
@@ -195,45 +230,53 @@ class Trial:
     paths: list[Path]
     size: Size | None
     message: int | None
-    edits: dict[str, Edit]
+    # Each group of edits, and the number of the clips that get it
+    edits: list[tuple[dict[str, Edit], int]]
     outcomes: dict[str, list[Any]] = field(default_factory=lambda: defaultdict(list))
     looks: list[dict[str, float]] = field(default_factory=list)
 
-    def run(self, key: Key, folder: Path) -> None:
-        source, marked, level = folder / "source", folder / "marked", key.level(None)
+    def run(self, raw: RAW, folder: Path) -> None:
+        source = folder / "source.mp4"
         for path in self.paths:
             clip = load(path, self.size)
             source.write_bytes(clip.encode(crf=SOURCE_CRF, preset="veryfast"))
-            report = mark_clip(key, source, marked, Order(message=self.message), True)
-            clip = decode(marked.read_bytes(), clip.rate)
-            growth = marked.stat().st_size / source.stat().st_size
+            report = mark(raw, source, self.message)
+            marked = report.destination.read_bytes()
+            growth = len(marked) / source.stat().st_size
             look = {"growth": growth, "strength": report.strength or 0}
-            self.looks.append(unencoded(key, source, self.message) | look)
-            still = examine(key, clip.frames[len(clip.frames) // 2])
-            self.outcomes["one still, unedited"].append(still.detection)
-            for name, edit in self.edits.items():
-                found = examine_clip(key, edit(clip), level, False)
-                self.outcomes[name].append(found.detection)
+            self.looks.append(unencoded(raw, source, self.message) | look)
+            clip = decode(marked, clip.rate)
+            still = clip.frames[len(clip.frames) // 2]
+            found = {"one still, unedited": raw.detect(still)}
+            for edits, count in self.edits:
+                if path in spread(self.paths, count):
+                    found |= {n: raw.detect(edit(clip)) for n, edit in edits.items()}
+            for name, detection in found.items():
+                self.outcomes[name].append(detection)
+            print(
+                path.stem, *(f"{one.score:.1f}" for one in found.values()), flush=True
+            )
 
-    def _labels(self) -> dict[str, Any]:
-        has_message = self.message is not None
-        return {"clips": self.name, "message": has_message, "count": len(self.paths)}
+    def _labels(self, count: int) -> dict[str, Any]:
+        return {"clips": self.name, "message": self.message is not None, "count": count}
 
     def edit_rows(self) -> Iterator[dict[str, Any]]:
         for name, found in self.outcomes.items():
             read = [one.message for one in found if one.message is not None]
             right = read.count(self.message) / len(found)
-            yield self._labels() | {
+            placed = statistics.fmean(map(_is_placed, found))
+            yield self._labels(len(found)) | {
                 "edit": name,
                 "found": statistics.fmean(map(bool, found)),
                 "message_right": None if self.message is None else right,
                 "message_wrong": len(read) - read.count(self.message),
+                "ends_right": placed if name == SPLICED else None,
                 "median_score": statistics.median(one.score for one in found),
             }
 
     def look_row(self) -> dict[str, Any]:
         values = {name: [look[name] for look in self.looks] for name in self.looks[0]}
-        return self._labels() | {
+        return self._labels(len(self.looks)) | {
             "psnr_mean": statistics.fmean(values["psnr"]),
             "psnr_least": min(values["psnr"]),
             "flicker_most": max(values["flicker"]),
@@ -243,30 +286,40 @@ class Trial:
         }
 
 
-def accuracy(key: Key, clips: dict[Path, Size], count: int, folder: Path) -> None:
-    "Write the tables `video_edits` and `video_look`."
+def trials(clips: dict[Path, Size], count: int) -> list[Trial]:
+    "The smallest size that the targets cover is the hardest, and gets most clips."
     large = [path for path, size in clips.items() if max(size) >= 640]
     small = [path for path in clips if path not in large]
-    some, few = spread(small, count), spread(small, max(1, count // 2))
-    fewest = spread(small, max(1, count // 4))
-    trials = [
-        Trial("enlarged to 640x360", some, (640, 360), None, H264),
-        Trial("enlarged to 640x360", some, (640, 360), MESSAGE, H264),
-        Trial("enlarged to 960x540", few, (960, 540), MESSAGE, H264 | RESHAPED),
-        Trial("768 to 1,024 wide, as made", large, None, MESSAGE, H264 | RESHAPED),
-        Trial("300 to 512 square, as made", few, None, None, H264),
-        Trial("enlarged to 640x360", fewest, (640, 360), MESSAGE, CODECS),
+    half, quarter = max(1, count // 2), max(1, count // 4)
+    most, few = spread(small, count), spread(small, quarter)
+    everything = [(H264, count), (RESHAPED, half), (CODECS, quarter)]
+    hardest = {name: H264[name] for name in ["H.264 CRF 33"]}
+    shrinking = {name: RESHAPED[name] for name in ["scaled to 480p", "boxed, black"]}
+    planned = [
+        Trial("enlarged to 640x360", most, (640, 360), MESSAGE, everything),
+        Trial("enlarged to 640x360", few, (640, 360), None, [(hardest, count)]),
+        Trial(
+            "enlarged to 1280x720",
+            few,
+            (1280, 720),
+            None,
+            [(hardest | shrinking, count)],
+        ),
+        Trial("768 to 1,024 wide, as made", large, None, MESSAGE, everything[:2]),
+        Trial("300 to 512 square, as made", few, None, MESSAGE, everything[:1]),
     ]
-    trials = [trial for trial in trials if trial.paths]
-    for trial in trials:
-        trial.run(key, folder)
+    return [trial for trial in planned if trial.paths]
+
+
+def accuracy(raw: RAW, planned: Sequence[Trial], folder: Path) -> None:
+    "Write the tables `video_edits` and `video_look`."
+    for trial in planned:
+        trial.run(raw, folder)
         print(trial.look_row(), *trial.edit_rows(), sep="\n", flush=True)
     about = {"source_crf": SOURCE_CRF, "seconds": 2, "av": av.__version__}
-    write_results(
-        "video_edits", [row for t in trials for row in t.edit_rows()], **about
-    )
-    looks = [trial.look_row() for trial in trials if trial.edits is not CODECS]
-    write_results("video_look", looks, **about)
+    rows = [row for trial in planned for row in trial.edit_rows()]
+    write_results("video_edits", rows, **about)
+    write_results("video_look", [trial.look_row() for trial in planned], **about)
 
 
 # Speed
@@ -284,16 +337,16 @@ def transcode(source: Path, destination: Path, settings: Settings) -> None:
         rewrite(clip, source, destination, settings, lambda _: None)
 
 
-def time_clip(key: Key, clip: Footage, folder: Path, repeats: int) -> dict[str, float]:
+def time_clip(raw: RAW, clip: Footage, folder: Path, repeats: int) -> dict[str, float]:
     "The median times of a transcode, of marking with its check, and of a scan."
-    source, output = folder / "source", folder / "output"
+    source, marked = folder / "source.mp4", folder / "marked.mp4"
     source.write_bytes(clip.encode(crf=SOURCE_CRF + 2, preset="veryfast"))
     with open_clip(source) as opened:  # The very settings that marking will use
         settings = choose_settings(opened, survey(source, 0, opened.max_pixels))
     jobs: dict[str, Callable[[], Any]] = {
-        "transcode": lambda: transcode(source, output, settings),
-        "mark": lambda: mark_clip(key, source, output, Order(message=MESSAGE), True),
-        "scan": lambda: examine_clip(key, output, key.level(None), True),
+        "transcode": lambda: transcode(source, folder / "plain.mp4", settings),
+        "mark": lambda: mark(raw, source),
+        "scan": lambda: raw.detect(marked, thorough=True),  # As the command line does
     }
     runs = [[_seconds(job) for job in jobs.values()] for _ in range(repeats)]
     plain, marking, scanning = np.median(runs, 0).tolist()
@@ -310,15 +363,21 @@ def time_clip(key: Key, clip: Footage, folder: Path, repeats: int) -> dict[str, 
 
 
 def speed(
-    key: Key, path: Path, folder: Path, size: Size = (1920, 1080), repeats: int = 3
+    raw: RAW, path: Path, folder: Path, size: Size = (1920, 1080), repeats: int = 3
 ) -> None:
-    "Write the table `video_speed`. A frozen frame is the least work for an encoder."
+    "Write the table `video_speed`. The less work for the encoder, the worse the ratio."
     moving = load(path, size)
-    frozen = Footage(moving.frames[:1] * 96, Fraction(24))
-    time_clip(key, load(path, (320, 180), 0.5), folder, 1)  # To warm up
+    with av.open(f"testsrc2=s={size[0]}x{size[1]}:r=24:d=2", format="lavfi") as file:
+        pattern = [frame.to_ndarray(format="rgb24") for frame in file.decode(video=0)]
+    clips = {
+        "generated, enlarged": moving,
+        "FFmpeg's test pattern": Footage(pattern, Fraction(24)),
+        "one frame, frozen": Footage(moving.frames[:1] * 96, Fraction(24)),
+    }
+    time_clip(raw, load(path, (320, 180), 0.5), folder, 1)  # To warm up
     rows = [
-        {"clip": name, **time_clip(key, clip, folder, repeats)}
-        for name, clip in {"moving": moving, "frozen": frozen}.items()
+        {"clip": name, **time_clip(raw, clip, folder, repeats)}
+        for name, clip in clips.items()
     ]
     print(*rows, sep="\n")
     write_results("video_speed", rows, size=size, repeats=repeats, av=av.__version__)
@@ -328,13 +387,10 @@ def speed(
 
 
 def _peak_megabytes(task: str, source: Path) -> float:
-    "Mark or scan a file with a fixed key, and give this process's peak memory."
-    key = key_of(RAW.new("cpu"))
-    pair(*keyed_parts(key), bytes(32))
-    marked = source.with_suffix(".marked")
+    "Mark or scan a file, and give this process's peak memory."
     if task == "mark":
-        mark_clip(key, source, marked, Order(message=MESSAGE), True)
-    elif not examine_clip(key, marked, key.level(None), False).detection:
+        mark(fixed_key(), source)
+    elif not fixed_key().detect(source.with_stem("marked")):
         raise RuntimeError("The marked clip was not found.")
     status = Path("/proc/self/status").read_text()  # So this part needs Linux
     return int(status.split("VmHWM:")[1].split()[0]) / 1024
@@ -345,7 +401,7 @@ def memory(path: Path, folder: Path, minutes: Sequence[float] = (1, 10)) -> None
     frames, rate, rows = load(path, (320, 180)).frames, 8, []
     for length in minutes:
         looped = islice(cycle(frames + frames[::-1]), round(60 * length * rate))
-        source = folder / "source"
+        source = folder / "source.mp4"
         source.write_bytes(encode_frames(looped, rate, crf=18, preset="veryfast"))
         row: dict[str, float] = {"minutes": length}
         for task in "mark", "scan":
@@ -363,15 +419,16 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("clips", nargs="?", help="a folder of animated WebP files")
     parser.add_argument("--count", type=int, default=40, help="clips, for accuracy")
     options = parser.parse_args(arguments)
-    key, clips = key_of(RAW.new("cpu")), find_clips(options.clips)
-    largest = max(clips, key=lambda path: clips[path][1])  # It needs least enlarging
+    raw, clips = fixed_key(), find_clips(options.clips)
+    wide = [path for path, size in clips.items() if size[0] >= 640] or list(clips)
+    path = wide[0]  # It needs little enlarging
     with tempfile.TemporaryDirectory() as folder:
         if options.part == "accuracy":
-            accuracy(key, clips, options.count, Path(folder))
+            accuracy(raw, trials(clips, options.count), Path(folder))
         elif options.part == "speed":
-            speed(key, largest, Path(folder))
+            speed(raw, path, Path(folder))
         else:
-            memory(largest, Path(folder))
+            memory(path, Path(folder))
 
 
 if __name__ == "__main__":

@@ -50,7 +50,7 @@ def _finding(
     )
     return Finding(detection, found.sighting, found.image)
 
-# %% ../../nbs/library/marking/clips_detection.ipynb #865bb867
+# %% ../../nbs/library/marking/clips_detection.ipynb #5b5d3041
 def progress_bar(label: str, seconds: float, shown: bool) -> tqdm:
     "A bar that counts a clip's seconds, and appears only if the work takes a while."
     return tqdm(
@@ -87,10 +87,9 @@ def examine_clip(
     ):
         frames = _timed_frames(clip, bar)
         parts = moments(frames, lambda frame: clip.still(frame, MOMENT_AREA))
-        height, width = clip.upright(np.broadcast_to(0, clip.size)).shape
-        return _finding(verifier, parts, (height, width), level, thorough)
+        return _finding(verifier, parts, clip.shown_size, level, thorough)
 
-# %% ../../nbs/library/marking/clips_detection.ipynb #e1f64e6b
+# %% ../../nbs/library/marking/clips_detection.ipynb #9f48c8bb
 def examine_frames(
     key: Key, frames: Iterable[Any], fps: float, level: float, thorough: bool
 ) -> Finding:
@@ -101,7 +100,7 @@ def examine_frames(
     if (first := next(checked, None)) is None:
         raise ValueError("There are no frames to test.")
     timed = (
-        Shown(index / fps, (index + 1) / fps, colours)
+        Shown(index / fps, (index + 1) / fps, colours, is_key=index == 0)
         for index, (_, colours) in enumerate(chain([first], checked))
     )
     parts = moments(timed, lambda colours: small_still(colours, MOMENT_AREA))

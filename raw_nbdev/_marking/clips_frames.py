@@ -123,7 +123,7 @@ def _marked_frames(key: Key, frames: Any, order: Order, fps: float) -> Iterator[
     if stills:
         order.stamp.finish_clip(MarkedClip(None, None, stills, order.message, []))
 
-# %% ../../nbs/library/marking/clips_frames.ipynb #de06dba6
+# %% ../../nbs/library/marking/clips_frames.ipynb #f3cb941b
 def mark_clip_frames(key: Key, frames: Any, order: Order, fps: float = 24) -> Any:
     """Marked copies of a clip's frames: an array or a tensor for one, a list for a list
     or a tuple, and an iterator for anything else.
@@ -139,4 +139,6 @@ def mark_clip_frames(key: Key, frames: Any, order: Order, fps: float = 24) -> An
             result[index] = frame
         return result
     is_stream = isinstance(frames, Iterable) and not isinstance(frames, Sequence)
+    if is_stream and order.stamp.draws_messages:  # No frame may leave before its record
+        return iter(list(marked))
     return marked if is_stream else list(marked)

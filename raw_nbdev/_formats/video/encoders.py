@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = ['Settings', 'Survey', 'survey', 'configure', 'choose_settings', 'encode_frames']
 
-# %% ../../../nbs/library/formats/video/encoders.ipynb #b7dc0593
+# %% ../../../nbs/library/formats/video/encoders.ipynb #d5e6bc0b
 import io
 import math
 import os
 import re
 import struct
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
@@ -23,7 +24,7 @@ from .planes import planar_format
 from .reading import Clip, open_clip
 from ..._support.extras import require
 
-# %% ../../../nbs/library/formats/video/encoders.ipynb #31f6a553
+# %% ../../../nbs/library/formats/video/encoders.ipynb #70b34fe9
 _FINER, _MARGIN = 1.5, 1.12  # Each brings a typical clip back at about its own size
 
 
@@ -45,7 +46,12 @@ class Settings:
         "Settings that spend about `factor` times as many bits."
         if self.crf is not None:  # Six steps of the rate factor halve the size
             return replace(self, crf=min(51, max(1, self.crf - 6 * math.log2(factor))))
-        return replace(self, bit_rate=self.bit_rate and self.bit_rate * factor)
+        options = self.options
+        if "qmin" in options:  # MPEG-4's encoder takes seconds to settle on a bit rate
+            finest = min(31, math.ceil(int(options["qmin"]) / factor))
+            options = options | {"qmin": str(finest)}
+        bit_rate = self.bit_rate and self.bit_rate * factor
+        return replace(self, options=options, bit_rate=bit_rate)
 
 # %% ../../../nbs/library/formats/video/encoders.ipynb #b63a842c
 @dataclass(frozen=True)
@@ -80,7 +86,7 @@ def survey(source: Source, index: int, max_pixels: int) -> Survey:
         bit_rate = 8 * size / (seconds + hidden / clip.rate)
         return Survey(frames, seconds, ticks * stream.time_base, size, bit_rate, banner)
 
-# %% ../../../nbs/library/formats/video/encoders.ipynb #db661267
+# %% ../../../nbs/library/formats/video/encoders.ipynb #4e1e0888
 _ENCODERS = {
     "h264": ("libx264", "libx264rgb"),
     "hevc": ("libx265",),
@@ -121,6 +127,8 @@ def _options(encoder: str, clip: Clip) -> dict[str, str]:
         return {"cpu-used": "4"} | ({"row-mt": "1"} if "vp9" in encoder else {})
     if encoder == "prores_ks" and profile in _PRORES:
         return {"profile": str(_PRORES[profile])}
+    if encoder == "mpeg4":  # The finest quantiser, which `scaled` may change
+        return {"qmin": "2"}
     if encoder == "dnxhd":
         return {"profile": profile.lower().replace(" ", "_")}
     return {}
@@ -149,16 +157,30 @@ def _settings(encoder: str, clip: Clip, found: Survey) -> Settings:
         return replace(settings, crf=max(1, float(factor[1]) - _FINER))
     return replace(settings, bit_rate=_MARGIN * found.bit_rate)
 
-# %% ../../../nbs/library/formats/video/encoders.ipynb #92c1cb51
+# %% ../../../nbs/library/formats/video/encoders.ipynb #51365376
+# By Matroska's numbers across and down: 1 is on the first luma sample, 2 is halfway
+_SITINGS = {(1, 2): "left", (2, 2): "center", (1, 1): "topleft", (2, 1): "top"}
+
+
+def _chroma_location(clip: Clip) -> dict[str, str]:
+    "The option that says where chroma samples lie. PyAV shows it only in a header."
+    av, header = require("av", "video"), io.BytesIO()
+    with suppress(ValueError, av.FFmpegError), av.open(header, "w", "matroska") as file:
+        file.add_stream_from_template(clip.stream, opaque=True)
+        file.start_encoding()
+    found = re.search(rb"\x55\xb7\x81(.)\x55\xb8\x81(.)", header.getvalue())
+    siting = found and _SITINGS.get((ord(found[1]), ord(found[2])))
+    return {"chroma_sample_location": siting} if siting else {}
+
+
 def configure(context: Any, clip: Clip, settings: Settings) -> None:
     "Set up an encoder's context for this clip."
     os.environ.setdefault("SVT_LOG", "1")  # The AV1 encoder's only way to be quiet
     flags, first = require("av", "video").codec.context.Flags, clip.first
     context.width, context.height = first.width, first.height
-    context.pix_fmt, context.sample_aspect_ratio = (
-        settings.pixel_format,
-        clip.pixel_shape,
-    )
+    context.pix_fmt = settings.pixel_format
+    if clip.stream.sample_aspect_ratio:
+        context.sample_aspect_ratio = clip.pixel_shape
     context.time_base, context.framerate = clip.stream.time_base, clip.rate
     for tag in "color_range", "colorspace", "color_primaries", "color_trc":
         setattr(context, tag, getattr(first, tag))
@@ -172,7 +194,7 @@ def configure(context: Any, clip: Clip, settings: Settings) -> None:
         context.bit_rate = max(2000, round(settings.bit_rate))
         context.bit_rate_tolerance = min(max(context.bit_rate, 128_000), 2**30)
     rate_factor = {} if settings.crf is None else {"crf": f"{settings.crf:.1f}"}
-    context.options = settings.options | rate_factor
+    context.options = settings.options | rate_factor | _chroma_location(clip)
 
 
 def choose_settings(clip: Clip, found: Survey) -> Settings:

@@ -51,13 +51,13 @@ def _weights(frame: Any, depth: int) -> np.ndarray:
         return full * rows
     return rows * np.array([[219], [224], [224]]) * 2 ** (depth - 8) / 255
 
-# %% ../../../nbs/library/formats/video/planes.ipynb #f872c259
+# %% ../../../nbs/library/formats/video/planes.ipynb #1f81fa75
 class Plane(NamedTuple):
     "One colour plane of a frame."
 
     samples: np.ndarray  # A view of the frame's own memory, uint8 or uint16
     weights: np.ndarray  # Its change for one 8-bit level of red, of green and of blue
-    top: int  # The largest value that it may hold
+    top: int | None  # The largest value that it may hold, if that is not its type's
 
 
 def colour_planes(frame: Any) -> Iterator[Plane]:
@@ -67,4 +67,4 @@ def colour_planes(frame: Any) -> Iterator[Plane]:
     for plane, weights in zip(frame.planes, _weights(frame, depth), strict=False):
         flat = np.frombuffer(plane, np.uint8 if depth == 8 else np.uint16)
         samples = flat.reshape(plane.height, -1)[:, : plane.width]
-        yield Plane(samples, weights, 2**depth - 1)
+        yield Plane(samples, weights, None if depth in (8, 16) else 2**depth - 1)

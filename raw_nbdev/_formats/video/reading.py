@@ -83,7 +83,7 @@ def _decoder(stream: Any, max_pixels: int) -> Any:
     decoder.options = {"max_pixels": str(2 * max_pixels)}
     return decoder
 
-# %% ../../../nbs/library/formats/video/reading.ipynb #e98a2a68
+# %% ../../../nbs/library/formats/video/reading.ipynb #64c82cc7
 class Clip:
     "An open video file, which can be read through once. `open_clip` makes one."
 
@@ -176,26 +176,42 @@ class Clip:
         stored = self.side_data.get("DISPLAYMATRIX")
         return struct.unpack("=9i", stored) if stored else None
 
-    def rgb(self, frame: Any, size: tuple[int, int]) -> np.ndarray:
-        "A frame as RGB bytes of this height and width, before any rotation."
+    @property
+    def _orientation(self) -> tuple[bool, int, int]:
+        "Whether a player swaps the axes, and then its step down and across: 1 or -1."
+        across, turn_down, _, turn_across, down, *_ = self.matrix or (1, 0, 0, 0, 1)
+        if swaps := abs(turn_down) > abs(across):
+            across, down = turn_across, turn_down
+        return swaps, -1 if down < 0 else 1, -1 if across < 0 else 1
+
+    @property
+    def shown_size(self) -> tuple[int, int]:
+        "The height and width that a player shows."
+        height, width = self.size
+        return (width, height) if self._orientation[0] else (height, width)
+
+    def shown(self, frame: Any, size: tuple[int, int]) -> np.ndarray:
+        "A frame as RGB bytes, scaled to `size` and then turned as a player would."
         with _reading():
-            return self._scaler.reformat(
+            pixels = self._scaler.reformat(
                 frame, size[1], size[0], "rgb24", interpolation="AREA", threads=1
             ).to_ndarray()
+        swaps, down, across = self._orientation
+        pixels = pixels.swapaxes(0, 1) if swaps else pixels
+        return np.ascontiguousarray(pixels[::down, ::across])
 
-    def upright(self, pixels: np.ndarray) -> np.ndarray:
-        "A view of an `(H, W, ...)` array, turned and mirrored as a player would."
-        across, turn_down, _, turn_across, down, *_ = self.matrix or (1, 0, 0, 0, 1)
-        if abs(turn_down) > abs(across):
-            pixels, across, down = pixels.swapaxes(0, 1), turn_across, turn_down
-        return pixels[:: -1 if down < 0 else 1, :: -1 if across < 0 else 1]
+    def as_stored(self, shown: np.ndarray) -> np.ndarray:
+        "An upright `(H, W)` array, turned back to lie as the frames' planes do."
+        swaps, down, across = self._orientation
+        mirrored = shown[::down, ::across]
+        return np.ascontiguousarray(mirrored.T if swaps else mirrored)
 
     def still(self, frame: Any, area: int) -> np.ndarray:
         "A frame as a player shows it, shrunk to about `area` pixels if it has more."
         height, width = self.size
         scale = min(1, math.sqrt(area / (height * width)))
         size = max(1, round(height * scale)), max(1, round(width * scale))
-        return np.ascontiguousarray(self.upright(self.rgb(frame, size)))
+        return self.shown(frame, size)
 
 
 def _is_frame(item: Any) -> bool:

@@ -21,7 +21,7 @@ from .reading import Clip, is_cover, open_clip
 from ..xmp.boxes import read_clip, write_clip
 from ..._support.extras import require
 
-# %% ../../../nbs/library/formats/video/writing.ipynb #09926ff7
+# %% ../../../nbs/library/formats/video/writing.ipynb #4dda50c1
 def _add_picture(output: Any, clip: Clip, settings: Settings) -> tuple[Any, Any]:
     "The output's video stream, and the encoder that feeds it."
     encoder = require("av", "video").CodecContext.create(settings.encoder, "w")
@@ -35,7 +35,8 @@ def _add_picture(output: Any, clip: Clip, settings: Settings) -> tuple[Any, Any]
     encoder.open()
     stream = output.add_stream_from_template(clip.stream, opaque=True)
     stream.extradata, stream.framerate = encoder.extradata, clip.rate
-    stream.sample_aspect_ratio = clip.pixel_shape
+    if clip.stream.sample_aspect_ratio:
+        stream.sample_aspect_ratio = clip.pixel_shape
     if clip.kind in ("mp4", "mov"):
         stream.codec_tag = clip.stream.codec_tag  # Apple's players go by it
     return stream, encoder
@@ -118,7 +119,7 @@ def _xmp(path: Path) -> list[bytes]:
         return read_clip(file)
     return []
 
-# %% ../../../nbs/library/formats/video/writing.ipynb #937f1f71
+# %% ../../../nbs/library/formats/video/writing.ipynb #047014c0
 def _planar(frame: Any, clip: Clip) -> Any:
     if (frame.width, frame.height) != (clip.first.width, clip.first.height):
         raise ImageFileError(
@@ -147,7 +148,9 @@ def rewrite(
         metadata_errors="surrogateescape",
     ) as output:
         streams, encoder = _add_streams(output, clip, settings)
-        output.metadata.update(_tags(clip.container))
+        is_mp4 = clip.kind in ("mp4", "mov")  # Its brands are not tags, but look so
+        tags = _tags(clip.container) if is_mp4 else clip.container.metadata
+        output.metadata.update(tags)
         output.set_chapters(clip.container.chapters())
 
         def encode(frame: Any) -> None:
@@ -166,7 +169,7 @@ def rewrite(
                 item.stream = streams[item.stream.index]
                 output.mux(item)
         encode(None)
-    if clip.kind in ("mp4", "mov") and (packets := _xmp(source)):
+    if is_mp4 and (packets := _xmp(source)):
         write_clip(path, packets[0])
 
 # %% ../../../nbs/library/formats/video/writing.ipynb #9958ae9e
