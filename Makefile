@@ -84,7 +84,9 @@ dist: $(VENV)/.dev ## Build the wheel and the sdist in dist/ and check them
 	$(PY) -m tools.check_dist dist/*
 
 # Measuring: IMAGES is a folder laid out as data/README.md says. Keys and resumable progress are kept in .results/.
-.PHONY: weights results results-default results-anywhere results-certificates results-files results-experiments
+PARTS_OF_RESULTS = default anywhere message ledger video certificates files service experiments
+RESULTS = $(PARTS_OF_RESULTS:%=results-%)
+.PHONY: weights results $(RESULTS)
 .NOTPARALLEL:
 FOLDER = "$(or $(IMAGES),$(error Name a folder of images: make $@ IMAGES=folder))"
 MEASURE = $(PY) -m benchmarks.
@@ -101,16 +103,36 @@ $(DEFAULT_KEY): | $(VENV)/.dev
 	mkdir -p .results
 	$(VENV)/bin/raw-nbdev new-key $@
 
+$(VENV)/.clips: | $(VENV)/.dev
+	$(PIP) --no-deps comfyui-workflow-templates-media-video==0.3.101
+	@touch $@
+
 weights: $(VENV)/.base ## Train the verifier that ships, on every image in IMAGES
 	$(PY) -m benchmarks.weights $(FOLDER)
 
-results: results-default results-anywhere results-certificates results-files results-experiments ## All the parts below
+results: $(RESULTS) ## All the parts below
 
 results-default: $(VENV)/.dev ## The default recipe; needs butteraugli_main (Debian: libjxl-devtools)
 	$(MEASURE)default $(FOLDER)/ai/test
 
 results-anywhere: $(VENV)/.dev ## The thorough search in screenshots, collages and warps, and its cost
 	$(MEASURE)anywhere $(FOLDER)/ai/test
+
+results-message: $(VENV)/.dev ## Marks with a message, and the time of marking
+	$(MEASURE)message $(FOLDER)/ai/test
+	$(MEASURE)embedding $(FOLDER)/ai/test
+
+results-ledger: $(VENV)/.clips ## The ledger's verdicts and its cost; PROMPTS may name a table of prompts
+	$(MEASURE)ledger edits $(FOLDER)/ai/test
+	$(MEASURE)ledger forgeries $(FOLDER)/ai/test $(if $(PROMPTS),--prompts $(PROMPTS))
+	$(MEASURE)ledger changes $(FOLDER)/ai/test
+	$(MEASURE)ledger clips $(FOLDER)/ai/test --count 8
+	$(MEASURE)ledger speed $(FOLDER)/ai/test --count 100
+
+results-video: $(VENV)/.clips ## What a clip's mark survives, and its time and memory
+	$(MEASURE)video accuracy
+	$(MEASURE)video speed
+	$(MEASURE)video memory
 
 results-certificates: $(PAPER_KEY) $(DEFAULT_KEY) ## Miss rates, radii, and the attack on a certificate
 	$(CERTIFY) radius $(DEFAULT_KEY) $(FOLDER)/ai/train --count 67 --unmarked 12 --samples 256 --sigma 0.1 0.2 0.3 0.4 0.5 0.7
@@ -123,6 +145,9 @@ results-certificates: $(PAPER_KEY) $(DEFAULT_KEY) ## Miss rates, radii, and the 
 
 results-files: $(VENV)/.dev ## The time and memory of marking folders
 	$(MEASURE)files $(FOLDER)/ai/test
+
+results-service: $(VENV)/.dev ## The public detector under load, beside the library
+	$(MEASURE)service $(FOLDER)/ai/test
 
 results-experiments: $(VENV)/.all ## The paper's tables; PARTS picks some, OPTIONS="--scale paper" is for a GPU
 	$(MEASURE)experiments $(PARTS) --train $(FOLDER)/ai/train --test $(FOLDER)/ai/test --photographs $(FOLDER)/open $(OPTIONS)
