@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['TRAINING_SIDES', 'KeyedVerifier', 'pair']
 
-# %% ../../nbs/library/keyed/verifier.ipynb #cbe0f8ff
+# %% ../../nbs/library/keyed/verifier.ipynb #80f549ab
 import math
 import secrets
 from collections.abc import Iterable, Iterator
@@ -20,7 +20,7 @@ from .front_end import FrontEnd
 from .maps import resizing
 from .matcher import Matcher
 from .plan import plain_families, thorough_families
-from .polish import polish, read_again, sighting_of, tighten, trim
+from .polish import polish, read_again, sighting_of, tighten
 from .search import best_scores, fine_spectrum, read_lattice, zooms
 from .sighting import Sighting
 from raw_nbdev._keyed.tile import (
@@ -39,10 +39,9 @@ from .visibility import mix
 from .watermark import KeyedWatermark
 from ..verifier import Verifier
 
-# %% ../../nbs/library/keyed/verifier.ipynb #fe7b5b1b
+# %% ../../nbs/library/keyed/verifier.ipynb #38a2ed30
 # The only frames that training makes, so that it need not search for long
 TRAINING_SIDES = (256, 180, 218, 312)
-_CLEAR = 22  # Above this z, a plain search's map is good enough to read a message
 
 
 def _first_or_best(leads: Iterable[Lead], enough: float) -> Lead:
@@ -138,8 +137,7 @@ class KeyedVerifier(Keyed, Verifier):
             return sighting_of(lead, matcher, viewer.size)
         if thorough:
             return polish(lead, matcher, viewer)
-        finish = trim if lead.z > _CLEAR else tighten
-        return sighting_of(finish(lead, matcher), matcher, viewer.size)
+        return sighting_of(tighten(lead, matcher), matcher, viewer.size)
 
     @torch.no_grad()
     @torch.autocast("cpu", enabled=False)

@@ -19,7 +19,7 @@ from .._formats.frames import Frame, read_rgb
 from .._images.tensors import as_batch
 from .._keys.key import Key
 from .frames import on_white
-from .messages import message_in
+from .messages import reads_as
 
 # %% ../../nbs/library/marking/margin.ipynb #7dc2ccf4
 GENTLE = (2, 24)  # Grey levels between neighbours, at the size that the mark is drawn
@@ -41,7 +41,7 @@ def is_flat(frame: Frame) -> bool:
         gentle &= opacity[here, here, 0] > 0
     return bool(gentle.mean() < FLAT_BELOW)
 
-# %% ../../nbs/library/marking/margin.ipynb #fb7d7727
+# %% ../../nbs/library/marking/margin.ipynb #3fa013a6
 RESAVES = {"JPEG": 75, "WEBP": 80}  # Each codec's usual quality
 BOOSTS = (1, 1.5, 2, 3)  # Any stronger, and the mark shows on a flat area
 _LONGEST_SIDE = {"JPEG": 65_500, "WEBP": 16_383}
@@ -67,7 +67,7 @@ def _survival(key: Key, copies: list[Tensor], message: int | None) -> _Survival:
     strict = max(level**2, key.verifier.smallest_p_value)
     p_values = [float(key.verifier.test(copy)[1]) for copy in copies]
     found = [copy for copy, p in zip(copies, p_values, strict=True) if p <= level]
-    read = sum(message is None or message_in(key, one[0]) == message for one in found)
+    read = sum(reads_as(key, one[0], message) for one in found)
     return _Survival(len(found), sum(p <= strict for p in p_values), read)
 
 
