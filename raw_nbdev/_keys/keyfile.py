@@ -101,7 +101,7 @@ def _read_header(path: Path) -> dict[str, Any]:
         raise ValueError(f"there is no format version {version}")
     return header
 
-# %% ../../nbs/library/keys/keyfile.ipynb #a3c84624
+# %% ../../nbs/library/keys/keyfile.ipynb #0e44660d
 def _read_key(path: Path) -> Key:
     header = _read_header(path)
     metadata = header.pop("__metadata__")
@@ -117,7 +117,8 @@ def _read_key(path: Path) -> Key:
         name: entry["shape"] for name, entry in header.items() if name != "trained_on"
     }:
         raise ValueError("the sizes that it declares do not fit its recipe")
-    tensors = safetensors.torch.load(path.read_bytes())
+    with torch.device("cpu"):  # safetensors follows torch's default device
+        tensors = safetensors.torch.load(path.read_bytes())
     if metadata["checksum"] != _checksum(metadata, tensors):
         raise ValueError("its contents do not match its checksum")
     trained_on = frozenset(
