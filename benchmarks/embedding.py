@@ -14,7 +14,7 @@ from raw_nbdev._images.source import ImageSource
 from raw_nbdev._support.results import write_results
 from raw_nbdev.baselines import Baseline
 
-# For each width and height, how many images a run times, and how many of them DwtDct gets
+# For each width and height, the images that a run times: ours, then DwtDct's
 SIZES = {(512, 512): (30, 7), (1024, 1024): (15, 3), (3840, 2160): (5, 1)}
 
 

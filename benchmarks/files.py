@@ -248,7 +248,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
         return [ImageOps.fit(source.picture(index), (side, side)) for index in spread]
 
     with _one_thread():
-        rows = [one_jpeg(raw, squares(side, 0.07), sampling, quality) for side, sampling, quality in _JPEGS]
+        rows = [
+            one_jpeg(raw, squares(side, 0.07), sampling, quality)
+            for side, sampling, quality in _JPEGS
+        ]
     write_results("files_jpeg", rows, repeats=5, threads=1)
     rows = [speed(raw, squares(side, share), kind) for kind, side, share in _FOLDERS]
     write_results("files_speed", rows, repeats=3)

@@ -1,13 +1,11 @@
 """Marks with a message: their look, the share read after edits, and reading's cost."""
 
-import argparse
 from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
-import torch
 
-from benchmarks.default import Rows, appearance, milliseconds
+from benchmarks.default import Rows, appearance, milliseconds, run_parts
 from benchmarks.edits import (
     EVERYDAY,
     LAYOUTS,
@@ -17,12 +15,9 @@ from benchmarks.edits import (
     on_pictures,
     public_key,
 )
-from raw_nbdev._images.source import ImageSource
 from raw_nbdev._images.tensors import as_batch
 from raw_nbdev._keyed.message import read_message
 from raw_nbdev._raw import RAW
-from raw_nbdev._support.devices import seeded
-from raw_nbdev._support.results import write_results
 from raw_nbdev.attacks import PAPER_ATTACKS
 
 # A thorough search of a warp or a layout is slow, so those get one image in this many
@@ -64,7 +59,7 @@ def edits(pictures: list[Picture]) -> Rows:
     marked = _mark(raw, pictures)
     # The layouts' backdrop is unmarked, and is not among the hard group's pictures
     for group, named in _edit_groups(pictures[-1]).items():
-        chosen = marked[: len(marked) // _HARD_STEP] if group == "hard" else marked
+        chosen = marked[: len(marked) // _HARD_STEP or 1] if group == "hard" else marked
         for name, edit in named.items():
             found, read, wrong = 0, 0, 0
             for picture, message in chosen:
@@ -104,31 +99,9 @@ def speed(pictures: list[Picture]) -> Rows:
             }
 
 
-# With the number of images
-_PARTS = {look: 60, edits: 60, speed: 30}
-
-
 def main(arguments: Sequence[str] | None = None) -> None:
-    "Measure messages on images that did not tune them, and write each part's table."
-    by_name = {part.__name__: part for part in _PARTS}
-    parser = argparse.ArgumentParser(description=main.__doc__)
-    parser.add_argument("images")
-    parser.add_argument("--parts", nargs="+", choices=by_name, default=list(by_name))
-    parser.add_argument(
-        "--count", type=int, help="images for every part (default: each has its own)"
-    )
-    options = parser.parse_args(arguments)
-    source = ImageSource(options.images)
-    least = _HARD_STEP if "edits" in options.parts else 1
-    if min(len(source), options.count or least) < least:
-        parser.error(f"these parts need at least {least} images")
-    order = np.random.default_rng(0).permutation(len(source)).tolist()
-    for part in map(by_name.__getitem__, options.parts):
-        chosen = order[: options.count or _PARTS[part]]
-        with seeded(0), torch.no_grad():
-            rows = list(part([source.picture(index) for index in chosen]))
-        about = {"images": len(chosen), "seed": 0, "threads": torch.get_num_threads()}
-        write_results(f"message_{part.__name__}", rows, **about)
+    "Measure messages on images that did not tune them."
+    run_parts("message", {look: 60, edits: 60, speed: 30}, main.__doc__, arguments)
 
 
 if __name__ == "__main__":

@@ -27,6 +27,7 @@ import cv2
 import numpy as np
 from PIL import Image, ImageOps, ImageSequence
 
+from benchmarks.edits import public_key
 from raw_nbdev import RAW, Detection
 from raw_nbdev._formats.video.encoders import (
     Settings,
@@ -37,8 +38,7 @@ from raw_nbdev._formats.video.encoders import (
 from raw_nbdev._formats.video.planes import colour_planes
 from raw_nbdev._formats.video.reading import open_clip
 from raw_nbdev._formats.video.writing import rewrite
-from raw_nbdev._keyed.verifier import pair
-from raw_nbdev._marking.clips_frames import keyed_parts, new_marker
+from raw_nbdev._marking.clips_frames import new_marker
 from raw_nbdev._marking.files import FileReport
 from raw_nbdev._raw import key_of
 from raw_nbdev._support.results import write_results
@@ -104,13 +104,6 @@ def spread(paths: Sequence[Path], count: int) -> list[Path]:
     "`count` of them, evenly spaced."
     count = min(count, len(paths))
     return [paths[index * len(paths) // count] for index in range(count)]
-
-
-def fixed_key() -> RAW:
-    "A key with a public secret, so that a run can be repeated."
-    raw = RAW.new("cpu")
-    pair(*keyed_parts(key_of(raw)), bytes(range(32)))
-    return raw
 
 
 def mark(raw: RAW, source: Path, message: int | None = MESSAGE) -> FileReport:
@@ -389,8 +382,8 @@ def speed(
 def _peak_megabytes(task: str, source: Path) -> float:
     "Mark or scan a file, and give this process's peak memory."
     if task == "mark":
-        mark(fixed_key(), source)
-    elif not fixed_key().detect(source.with_stem("marked")):
+        mark(public_key(), source)
+    elif not public_key().detect(source.with_stem("marked")):
         raise RuntimeError("The marked clip was not found.")
     status = Path("/proc/self/status").read_text()  # So this part needs Linux
     return int(status.split("VmHWM:")[1].split()[0]) / 1024
@@ -419,7 +412,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("clips", nargs="?", help="a folder of animated WebP files")
     parser.add_argument("--count", type=int, default=40, help="clips, for accuracy")
     options = parser.parse_args(arguments)
-    raw, clips = fixed_key(), find_clips(options.clips)
+    raw, clips = public_key(), find_clips(options.clips)
     wide = [path for path, size in clips.items() if size[0] >= 640] or list(clips)
     path = wide[0]  # It needs little enlarging
     with tempfile.TemporaryDirectory() as folder:

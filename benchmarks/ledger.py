@@ -1,0 +1,279 @@
+"""The ledger's verdicts on edits and forgeries, the smallest change that it sees, and
+the time of recording and verifying."""
+
+import argparse
+import csv
+import sqlite3
+import statistics
+import tempfile
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any, get_args
+
+import numpy as np
+import torch
+from PIL import Image, ImageFilter, ImageOps
+
+from benchmarks.edits import EVERYDAY, LAYOUTS, WARPS, Picture, public_key
+from raw_nbdev import Ledger
+from raw_nbdev._provenance.ledger.fingerprint import even_structure
+from raw_nbdev._provenance.ledger.verdict import Status
+from raw_nbdev._support.results import write_results
+
+Row = dict[str, Any]
+Rows = Iterator[Row]
+Pair = tuple[Picture, Picture]
+
+
+def _tally(ledger: Ledger, images: Iterable[Any], thorough: bool = True) -> Row:
+    "How many of `images` get each status."
+    counts = Counter(ledger.verify(image, thorough).status for image in images)
+    return {"count": counts.total()} | {one: counts[one] for one in get_args(Status)}
+
+
+def _transplant(original: Any, marked: Any, target: Any, gain: float) -> np.ndarray:
+    "The strongest copy: the forger holds the original, and so the exact mark."
+    mark = np.asarray(marked, np.float32) - np.asarray(original)
+    return (np.asarray(target) + gain * mark).round().clip(0, 255).astype(np.uint8)
+
+
+def _patched(base: Picture, source: Picture, share: float) -> Picture:
+    "`base` with a random square, of this share of its area, taken from `source`."
+    side = min(round((share * base.width * base.height) ** 0.5), *base.size)
+    left, top = (int(torch.randint(one - side + 1, ())) for one in base.size)
+    patch = ImageOps.fit(source, base.size).crop((left, top, left + side, top + side))
+    result = base.copy()
+    result.paste(patch, (left, top))
+    return result
+
+
+def edits(ledger: Ledger, pictures: list[Picture], hard: int) -> Rows:
+    "Verdicts on real pictures; after the slow edits, on only the first `hard`."
+    marked, others = ledger.embed(pictures), pictures[::-1]
+    yield {"group": "none", "edit": "unedited"} | _tally(ledger, marked)
+    for name, edit in EVERYDAY.items():
+        group = "changed" if name == "a quarter covered" else "everyday"
+        yield {"group": group, "edit": name} | _tally(ledger, map(edit, marked))
+    patched = map(partial(_patched, share=0.1), marked, others)
+    yield {"group": "changed", "edit": "a tenth replaced"} | _tally(ledger, patched)
+    for name, warp in WARPS.items():
+        yield {"group": "warp", "edit": name} | _tally(ledger, map(warp, marked[:hard]))
+    for name, place in LAYOUTS.items():
+        scenes = (scene for scene, _ in map(place, marked[:hard], others))
+        yield {"group": "layout", "edit": name} | _tally(ledger, scenes)
+
+
+def look_alikes(files: Sequence[Path], count: int) -> dict[str, list[tuple[Path, ...]]]:
+    "The pairs of files that are most alike in structure, and pairs of the flattest."
+    small = (Image.open(file).convert("RGB").resize((64, 64)) for file in files)
+    vectors = np.stack([even_structure(np.asarray(one)).ravel() for one in small])
+    lengths = np.linalg.norm(vectors, axis=1) + 1e-6
+    likeness = np.triu(vectors @ vectors.T / np.outer(lengths, lengths), 1)
+    closest = np.unravel_index(np.argsort(-likeness, None)[:count], likeness.shape)
+    flattest = np.argsort(lengths)[:count]
+    pairs = {
+        "the most similar pairs of all": zip(*closest, strict=True),
+        "the flattest pictures": zip(flattest, np.roll(flattest, 1), strict=True),
+    }
+    return {name: [(files[a], files[b]) for a, b in one] for name, one in pairs.items()}
+
+
+def same_prompt(table: Path, files: Sequence[Path]) -> list[tuple[Path, ...]]:
+    "One pair of `files` for each prompt, by a table of `file` and `prompt_group`."
+    with table.open(encoding="utf-8") as text:
+        rows = csv.DictReader(text, delimiter="\t")
+        prompts = {Path(row["file"]).name: row["prompt_group"] for row in rows}
+    groups: dict[str, list[Path]] = {}
+    for file in files:
+        groups.setdefault(prompts[file.name], []).append(file)
+    return [tuple(group[:2]) for group in groups.values() if len(group) > 1]
+
+
+def copies(ledger: Ledger, name: str, pairs: Iterable[Pair]) -> Row:
+    "Verdicts on each pair's second picture under the first's mark, at gains 1 and 3."
+
+    def forgeries() -> Iterator[np.ndarray]:
+        for real, fake in pairs:
+            marked, target = ledger.embed(real), ImageOps.fit(fake, real.size)
+            yield from (_transplant(real, marked, target, gain) for gain in (1, 3))
+
+    return {"forgery": f"mark copied: {name}"} | _tally(ledger, forgeries())
+
+
+def real_patches(ledger: Ledger, pairs: Sequence[Pair]) -> Rows:
+    "Verdicts on a fake with the whole copied mark, and a patch of the real picture."
+    forged = []
+    for real, fake in pairs:
+        marked, target = ledger.embed(real), ImageOps.fit(fake, real.size)
+        forged.append((Image.fromarray(_transplant(real, marked, target, 1)), marked))
+    for share in 0.1, 0.25, 0.5:
+        patched = (_patched(fake, marked, share) for fake, marked in forged)
+        name = f"a fake with a real patch of {share:.0%}"
+        yield {"forgery": name} | _tally(ledger, patched)
+
+
+def changes(ledger: Ledger, pictures: list[Picture], sides: Sequence[float]) -> Rows:
+    "The share of pictures called altered, by the side of the square that was changed."
+    marked = ledger.embed(pictures)
+    smudged = [one.filter(ImageFilter.GaussianBlur(one.width / 32)) for one in marked]
+    for side in sides:
+        row: Row = {"side_share": side, "pixels_of_512": round(512 * side)}
+        for name, sources in ("replaced", pictures[::-1]), ("smudged", smudged):
+            patched = map(partial(_patched, share=side**2), marked, sources)
+            row[name] = _tally(ledger, patched, False)["altered"] / len(pictures)
+        yield row
+
+
+def clips(ledger: Ledger, folder: str | None, count: int) -> Rows:
+    "Verdicts on generated clips of two seconds, at 640x360."
+    from benchmarks.video import decode, find_clips, load, spread  # These need PyAV
+
+    def encode(frames: list[np.ndarray], crf: int = 23) -> bytes:
+        return replace(real, frames=frames).encode(crf=crf, preset="veryfast")
+
+    paths, cases = spread(list(find_clips(folder)), count + 1), {}
+    for path, other in zip(paths, paths[1:], strict=False):
+        real, strange = load(path, (640, 360)), load(other, (640, 360)).frames
+        marked = ledger.embed(source := encode(real.frames, 18))
+        before, after = (decode(one, real.rate).frames for one in (source, marked))
+        half = len(after) // 2
+        forged = list(map(partial(_transplant, gain=2), before, after, strange))
+        for name, clip in {
+            "unedited": marked,
+            "H.264 at CRF 28": encode(after, 28),
+            "its second half, at CRF 23": encode(after[half:]),
+            "one frame": after[half],
+            "other footage spliced in": encode(
+                after[:half] + strange[:4] + after[half:]
+            ),
+            "mark copied to other footage": encode(forged, 18),
+        }.items():
+            cases.setdefault(name, []).append(clip)
+    for name, tested in cases.items():
+        yield {"edit": name} | _tally(ledger, tested)
+
+
+def _seconds(work: Callable[..., Any], *arguments: Any) -> float:
+    started = time.perf_counter()
+    work(*arguments)
+    return time.perf_counter() - started
+
+
+def folder_speed(pictures: list[Picture], kind: str, side: int, repeats: int) -> Row:
+    "Files a second on all cores, with a plain mark and with a ledger, in turn."
+    raw, seconds = public_key(), {"plain": [], "recorded": []}
+    with tempfile.TemporaryDirectory() as work:
+        (source := Path(work, "source")).mkdir()
+        for number, picture in enumerate(pictures):
+            square = ImageOps.fit(picture, (side, side))
+            square.save(source / f"{number}.{kind}", quality=90)
+        ledger = Ledger(Path(work, "ledger.db"), raw)
+        for repeat in range(repeats):
+            for name, marker in ("plain", raw), ("recorded", ledger):
+                mark = partial(marker.embed_folder, progress=False)
+                seconds[name].append(_seconds(mark, source, f"{work}/{name}{repeat}"))
+        if ledger.count() != repeats * len(pictures):
+            raise ValueError("Not every file was recorded.")
+        record_bytes = Path(work, "ledger.db").stat().st_size // ledger.count()
+    plain, recorded = map(statistics.median, seconds.values())
+    return {
+        "format": kind,
+        "side": side,
+        "files": len(pictures),
+        "plain_per_second": round(len(pictures) / plain, 1),
+        "recorded_per_second": round(len(pictures) / recorded, 1),
+        "times_plain": round(recorded / plain, 2),
+        "bytes_per_record": record_bytes,
+    }
+
+
+# Real fingerprints would make a million records six gigabytes, so these are short
+FILLER_BYTES = 200
+_FILL = """PRAGMA cache_size = -400000;
+    CREATE TEMP TABLE filler AS WITH RECURSIVE numbers(n) AS (
+        SELECT 1 UNION ALL SELECT n + 1 FROM numbers LIMIT {count}
+    ) SELECT lower(hex(randomblob(8))) AS identifier FROM numbers;
+    INSERT INTO raw_records SELECT identifier, 'Studio', 'Painter', '2',
+        '2025-01-01T00:00:00.000000+00:00', '{{}}' FROM filler;
+    INSERT INTO raw_fingerprints SELECT identifier, 0, zeroblob({size}) FROM filler;"""
+
+
+def growth(pictures: list[Picture], counts: Sequence[int], repeats: int) -> Rows:
+    "The median time of `verify` and of `get`, in ledgers of each size in turn."
+    with tempfile.TemporaryDirectory() as work:
+        ledgers = [Ledger(f"{work}/{count}.db", public_key()) for count in counts]
+        for count in counts:
+            with closing(sqlite3.connect(f"{work}/{count}.db")) as database:
+                filler = {"count": count - len(pictures), "size": FILLER_BYTES}
+                database.executescript(_FILL.format(**filler))
+        times: list[list[tuple[float, float]]] = [[] for _ in counts]
+        for picture in pictures:
+            for ledger, seconds in zip(ledgers, times, strict=True):
+                record = ledger.verify(marked := ledger.embed(picture)).record
+                for _ in range(repeats):
+                    verify = _seconds(ledger.verify, marked)
+                    seconds.append((verify, _seconds(ledger.get, record.identifier)))
+        for ledger, seconds in zip(ledgers, times, strict=True):
+            verify, get = (1000 * np.median(seconds, 0)).round(2).tolist()
+            yield {"records": ledger.count(), "verify_ms": verify, "look_up_ms": get}
+
+
+def _open(file: Path) -> Picture:
+    return Image.open(file).convert("RGB")
+
+
+def _forgeries(ledger: Ledger, files: list[Path], options: argparse.Namespace) -> Rows:
+    count = options.count
+    strangers = list(zip(files[:count], files[::-1], strict=False))
+    kinds = {"any other picture": strangers} | look_alikes(files, count)
+    if options.prompts:
+        kinds["the same prompt"] = same_prompt(options.prompts, files)[:count]
+    for name, pairs in kinds.items():
+        yield copies(ledger, name, ((_open(a), _open(b)) for a, b in pairs))
+    yield from real_patches(ledger, [(_open(a), _open(b)) for a, b in strangers])
+
+
+def _speed(pictures: list[Picture]) -> None:
+    kinds = ("jpeg", 512, 1), ("jpeg", 1024, 2), ("png", 512, 2)
+    rows = [folder_speed(pictures[::step], kind, side, 5) for kind, side, step in kinds]
+    write_results("ledger_speed", rows, repeats=5)
+    rows = list(growth(pictures[:15], (1000, 1_000_000), 3))
+    write_results("ledger_growth", rows, filler_fingerprint_bytes=FILLER_BYTES)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    "Write the tables `ledger_*`."
+    parser = argparse.ArgumentParser(description=__doc__)
+    parts = ["edits", "forgeries", "changes", "clips", "speed"]
+    parser.add_argument("part", choices=parts, help="speed needs an idle machine")
+    parser.add_argument("images", type=Path, help="a folder of unmarked images")
+    parser.add_argument("--count", type=int, default=40, help="images or clips")
+    parser.add_argument("--prompts", type=Path, help="TSV of file and prompt_group")
+    parser.add_argument("--clips", help="a folder, as for benchmarks.video")
+    options = parser.parse_args(arguments)
+    torch.manual_seed(0)
+    files = sorted(options.images.iterdir())
+    files = [files[index] for index in torch.randperm(len(files))]
+    pictures = [_open(file) for file in files[: options.count]]
+    if options.part == "speed":
+        return _speed(pictures)
+    with tempfile.TemporaryDirectory() as work:
+        ledger = Ledger(f"{work}/ledger.db", public_key())
+        rows = {
+            "edits": edits(ledger, pictures, max(1, options.count // 4)),
+            "forgeries": _forgeries(ledger, files, options),
+            "changes": changes(
+                ledger, pictures, (1 / 32, 1 / 16, 3 / 32, 1 / 8, 1 / 5)
+            ),
+            "clips": clips(ledger, options.clips, options.count),
+        }[options.part]
+        write_results(f"ledger_{options.part}", rows, count=options.count, seed=0)
+
+
+if __name__ == "__main__":
+    main()
