@@ -27,19 +27,19 @@ from .._support.checks import check_number
 from .._support.streams import content_of
 from .._support.text import rounded_up
 
-# %% ../../nbs/library/marking/detection.ipynb #4c98ffe4
+# %% ../../nbs/library/marking/detection.ipynb #6614eca7
 @dataclass(frozen=True)
 class Detection:
     """The verdict on one image or clip. It is truthy when the mark was found.
 
     For a default key, the chance behind `p_value` is over the draw of the key. It holds
-    for any image made without the key and without any image that the key marked. For a
-    paper-recipe key or a certified verdict, the chance is over unmarked images drawn
-    like those that the key was given."""
+    for any image made without the key, the detector's answers or any image that the key
+    marked. For a paper-recipe key or a certified verdict, the chance is over unmarked
+    images drawn like those that the key was given."""
 
     watermarked: bool  # Whether the mark was found
     score: float  # Higher is more evidence of the mark
-    p_value: float  # At most the chance that an unmarked image gives evidence as strong
+    p_value: float  # An upper bound on the chance of such evidence without the mark
     # The marked part's (left, top, right, bottom) in the upright image's pixels. None
     # if no mark was found, and for a paper-recipe key or a certified verdict
     region: tuple[int, int, int, int] | None = None
