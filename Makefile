@@ -44,7 +44,7 @@ lab: $(VENV)/.lab ## Open the first lesson in JupyterLab
 test: $(VENV)/.dev ## Run every notebook, or those in NBS, in a fresh kernel
 	$(PY) -m tools.run_notebooks $(NBS)
 
-test-all: $(VENV)/.all ## The same with the slow cells, which need the network, Chromium and every extra
+test-all: $(VENV)/.all ## The same with the slow cells, which need the network, every extra and what CONTRIBUTING.md lists
 	$(PY) -m tools.run_notebooks --slow $(NBS)
 
 test-install: dist ## Try the wheel in a clean environment; PINS="torch==2.2.2 ..." chooses versions

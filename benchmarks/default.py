@@ -251,13 +251,14 @@ def sizes(pictures: list[Picture]) -> Rows:
             yield process.submit(_one_size, pictures[0], size).result()
 
 
-# With the number of images
-_PARTS = {look: 100, edits: 200, strength: 60, attacks: 60, speed: 20, sizes: 1}
+# Each part of a benchmark, with the number of images that it takes
+Parts = dict[Callable[[list[Picture]], Rows], int]
+_PARTS: Parts = {look: 100, edits: 200, strength: 60, attacks: 60, speed: 20, sizes: 1}
 
 
 def run_parts(
     prefix: str,  # Of the tables' names
-    parts: dict[Callable[[list[Picture]], Rows], int],  # With the number of images
+    parts: Parts,
     description: str | None,
     arguments: Sequence[str] | None,
 ) -> None:

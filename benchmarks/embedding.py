@@ -2,7 +2,7 @@
 
 import argparse
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import cv2
 import numpy as np
@@ -24,7 +24,7 @@ def speed(pictures: list[Picture], size: tuple[int, int], runs: int) -> Rows:
     raw, peer, (ours, theirs) = public_key(), Baseline("DwtDct"), SIZES[size]
     arrays = [np.array(ImageOps.fit(picture, size)) for picture in pictures[:ours]]
     messages = itertools.count()  # A new one each time, so that no tile is reused
-    methods = {
+    methods: dict[str, Callable[[np.ndarray], object]] = {
         "embed": raw.embed,
         "embed with a message": lambda array: raw.embed(array, message=next(messages)),
         "copy the image": np.copy,

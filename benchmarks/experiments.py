@@ -469,7 +469,8 @@ def timing(run: Experiments) -> None:
     )
     bgr, rows = np.ascontiguousarray(rgb[..., ::-1]), []
     # The default recipe's speed is measured by `benchmarks.default`.
-    timed = {**baselines(run.seed), "RAW paper": run.keys["RAW paper"]}
+    timed: dict[str, Baseline | RAW] = {**baselines(run.seed)}
+    timed["RAW paper"] = run.keys["RAW paper"]
     for name, watermark in timed.items():
         limit = min(len(rgb), run.scale.slow.get("timing", {}).get(name, len(rgb)))
         counts = [count for count in run.scale.timed if count <= limit]

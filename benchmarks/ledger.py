@@ -136,7 +136,8 @@ def clips(ledger: Ledger, folder: str | None, count: int) -> Rows:
     def encode(frames: list[np.ndarray], crf: int = 23) -> bytes:
         return replace(real, frames=frames).encode(crf=crf, preset="veryfast")
 
-    paths, cases = spread(list(find_clips(folder)), count + 1), {}
+    paths = spread(list(find_clips(folder)), count + 1)
+    cases: dict[str, list[Any]] = {}
     for path, other in zip(paths, paths[1:], strict=False):
         real, strange = load(path, (640, 360)), load(other, (640, 360)).frames
         marked = ledger.embed(source := encode(real.frames, 18))
@@ -166,7 +167,8 @@ def _seconds(work: Callable[..., Any], *arguments: Any) -> float:
 
 def folder_speed(pictures: list[Picture], kind: str, side: int, repeats: int) -> Row:
     "Files a second on all cores, with a plain mark and with a ledger, in turn."
-    raw, seconds = public_key(), {"plain": [], "recorded": []}
+    raw = public_key()
+    seconds: dict[str, list[float]] = {"plain": [], "recorded": []}
     with tempfile.TemporaryDirectory() as work:
         (source := Path(work, "source")).mkdir()
         for number, picture in enumerate(pictures):

@@ -17,7 +17,8 @@ from benchmarks.edits import (
 )
 from raw_nbdev._images.tensors import as_batch
 from raw_nbdev._keyed.message import read_message
-from raw_nbdev._raw import RAW
+from raw_nbdev._marking.clips_frames import keyed_parts
+from raw_nbdev._raw import RAW, key_of
 from raw_nbdev.attacks import PAPER_ATTACKS
 
 # A thorough search of a warp or a layout is slow, so those get one image in this many
@@ -80,6 +81,7 @@ def edits(pictures: list[Picture]) -> Rows:
 def speed(pictures: list[Picture]) -> Rows:
     "What reading adds to a successful `detect`. Run it with nothing else going on."
     raw = public_key()
+    _, verifier = keyed_parts(key_of(raw))
     marks = {
         "with a message": [np.array(one) for one, _ in _mark(raw, pictures)],
         "without one": [np.array(one) for one in raw.embed(pictures)],
@@ -87,8 +89,8 @@ def speed(pictures: list[Picture]) -> Rows:
     for mark, arrays in marks.items():
         for search, thorough in ("plain", False), ("thorough", True):
             images = [as_batch(array)[0] for array in arrays]
-            seen = [(one, raw.verifier.locate(one, thorough)) for one in images]
-            reading = milliseconds(lambda pair: read_message(raw.verifier, *pair), seen)
+            seen = [(one, verifier.locate(one, thorough)) for one in images]
+            reading = milliseconds(lambda pair: read_message(verifier, *pair), seen)
             whole = milliseconds(partial(raw.detect, thorough=thorough), arrays)
             yield {
                 "mark": mark,

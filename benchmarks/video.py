@@ -64,7 +64,7 @@ class Footage:
 
 
 def decode(data: bytes, rate: Fraction) -> Footage:
-    with av.open(io.BytesIO(data)) as file:
+    with av.open(io.BytesIO(data), "r") as file:
         return Footage(
             [f.to_ndarray(format="rgb24") for f in file.decode(video=0)], rate
         )
@@ -131,7 +131,7 @@ def _square(frame: np.ndarray) -> np.ndarray:
 
 def _boxed(frame: np.ndarray, blurred: bool) -> np.ndarray:
     "In the middle of a 540 x 960 screen, on black or on a blurred copy of itself."
-    screen = np.zeros((960, 540, 3), np.uint8)
+    screen: np.ndarray = np.zeros((960, 540, 3), np.uint8)
     if blurred:
         tiny = cv2.resize(frame, (18, 32), interpolation=cv2.INTER_AREA)
         screen = cv2.resize(cv2.blur(tiny, (3, 3)), (540, 960))

@@ -78,7 +78,7 @@ class _Answer:
 
     def fields(self) -> dict[str, Any]:
         found, largest = self.found, sys.float_info.max  # JSON has no infinity
-        fields = {
+        fields: dict[str, Any] = {
             "watermarked": found.watermarked,
             "score": min(max(found.score, -largest), largest),
             "p_value": found.p_value,

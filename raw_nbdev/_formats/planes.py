@@ -116,7 +116,8 @@ class JpegFrame(Frame):
 
     def _decode(self, mode: str, scale: int = 1) -> np.ndarray:
         picture, self._opened = self._opened or self.stream.open(), None
-        picture.draft(mode, [max(side // scale, 1) for side in picture.size])
+        width, height = (max(side // scale, 1) for side in picture.size)
+        picture.draft(mode, (width, height))
         return np.asarray(picture)
 
     @cached_property

@@ -47,7 +47,8 @@ class Moment:
 
 def _moment(frames: Iterable[Shown], to_rgb: Callable[[Any], np.ndarray]) -> Moment:
     times: list[float] = []
-    pictures, end, key = [], 0.0, None
+    pictures: list[np.ndarray] = []
+    end, key = 0.0, None
     for shown in frames:
         end = max(end, shown.end)
         if shown.is_key and key is None:

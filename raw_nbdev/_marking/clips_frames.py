@@ -60,10 +60,11 @@ def new_marker(
 # %% ../../nbs/library/marking/clips_frames.ipynb #fdd59663
 def checked_frames(frames: Any) -> Iterator[tuple[Any, Tensor]]:
     "Each frame, with a `(3, H, W)` view of its colours."
-    is_pixels = isinstance(frames, np.ndarray | Tensor)
+    shape = tuple(frames.shape) if isinstance(frames, np.ndarray | Tensor) else None
+    is_misshapen = shape is not None and len(shape) != 4
     is_file = isinstance(frames, str | bytes | os.PathLike)
-    if is_file or not isinstance(frames, Iterable) or (is_pixels and frames.ndim != 4):
-        got = f"shape {tuple(frames.shape)}" if is_pixels else type(frames).__name__
+    if is_file or not isinstance(frames, Iterable) or is_misshapen:
+        got = f"shape {shape}" if is_misshapen else type(frames).__name__
         raise ValueError(
             "Expected one clip's frames: a (T, H, W, C) array, a (T, C, H, W) tensor, "
             f"or a list or an iterator of images; got {got}."
@@ -133,8 +134,8 @@ def mark_clip_frames(key: Key, frames: Any, order: Order, fps: float = 24) -> An
     check_number("fps", fps, 0, above=True)
     marked = _marked_frames(key, frames, order.for_one_file(), fps)
     if isinstance(frames, np.ndarray | Tensor):
-        is_array = isinstance(frames, np.ndarray)
-        result = np.empty_like(frames) if is_array else torch.empty_like(frames)
+        library: Any = np if isinstance(frames, np.ndarray) else torch
+        result = library.empty_like(frames)
         for index, frame in enumerate(marked):
             result[index] = frame
         return result

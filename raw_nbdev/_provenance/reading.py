@@ -39,9 +39,8 @@ class ProvenanceReport:
             self.credentials and f"Content Credentials: {self.credentials}",
             *self.unchecked,
         ]
-        return printable(
-            "; ".join(filter(None, parts)) or "no labels or Content Credentials"
-        )
+        told = "; ".join(str(part) for part in parts if part)
+        return printable(told or "no labels or Content Credentials")
 
     def to_json(self) -> dict[str, Any]:
         "The report as a dictionary for `json.dumps`."

@@ -278,7 +278,7 @@ def read_stills(
     start: float = 0.0,  # In seconds from the first frame
     end: float = math.inf,
     max_pixels: int = MAX_PIXELS,
-) -> Iterator[tuple[float, np.ndarray]]:
+) -> Generator[tuple[float, np.ndarray], None, None]:
     "The time and the upright RGB picture of a clip's frames, one at a time."
     with open_clip(source, max_pixels) as clip:
         due = start

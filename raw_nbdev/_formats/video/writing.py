@@ -139,7 +139,8 @@ def rewrite(
 ) -> None:
     "Write the clip to `path` in the same kind of container, one frame at a time."
     av = require("av", "video")
-    kinds, durations = av.video.frame.PictureType, {}
+    kinds = av.video.frame.PictureType
+    durations: dict[int, int] = {}  # By timestamp, of the frames in the encoder
     with av.open(
         f"file:{os.path.abspath(path)}",
         "w",

@@ -120,7 +120,8 @@ def _likely_sides(
     near = correlation[:reach, middle - reach : middle + reach].copy()
     cv2.circle(near, (reach, 0), round(2 * shortest), (0,), -1)
     near[0, :reach] = 0  # The mirror image of the rest of this row
-    high = (near > 2 * near[::4, ::4].std()) & (near == cv2.dilate(near, None))
+    highest_nearby = cv2.dilate(near, np.ones((3, 3), np.uint8))
+    high = (near > 2 * near[::4, ::4].std()) & (near == highest_nearby)
     y, x = np.divmod(np.flatnonzero(high), 2 * reach)
     x += middle - reach
     at = correlation[y, x]

@@ -92,8 +92,8 @@ def _slanted_lines(pixels: np.ndarray, count: int) -> _Lines:
     middles = x[:, None] + height - slopes * y[:, None] // _SLOPES
     columns = width + 2 * height
     places = (slopes + _SLOPES + 1) * columns + middles
-    votes = np.bincount(places.ravel(), minlength=(2 * _SLOPES + 3) * columns)
-    votes = cv2.blur(votes.reshape(-1, columns)[1:-1].astype(np.float32), (2, 1))
+    counts = np.bincount(places.ravel(), minlength=(2 * _SLOPES + 3) * columns)
+    votes = cv2.blur(counts.reshape(-1, columns)[1:-1].astype(np.float32), (2, 1))
     rows, places = highest_peaks(votes, count, (11, 7))
 
     lines = []
