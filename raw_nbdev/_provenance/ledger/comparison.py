@@ -4,9 +4,10 @@
 
 # %% auto #0
 __all__ = ['FAINTEST', 'MIN_CORRELATION', 'MIN_CONTRAST', 'MAX_MISMATCH', 'NOISE', 'MAX_TINT', 'MAX_FLAT_TINT', 'Match',
-           'MIN_EVIDENCE', 'MIN_KEPT', 'MAX_CHANGED', 'mismatch', 'tint', 'Comparison', 'compare']
+           'MIN_EVIDENCE', 'MIN_KEPT', 'MAX_CHANGED', 'MUCH_CHANGED', 'EXACT', 'mismatch', 'tint', 'Comparison',
+           'compare']
 
-# %% ../../../nbs/library/provenance/ledger/comparison.ipynb #e49e3dbe
+# %% ../../../nbs/library/provenance/ledger/comparison.ipynb #48dee532
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
@@ -19,7 +20,6 @@ from raw_nbdev._provenance.ledger.fingerprint import (
     Fingerprint,
     local_mean,
     luma,
-    outline,
     structure,
     warp,
 )
@@ -28,26 +28,26 @@ from raw_nbdev._provenance.ledger.lining_up import (
     best_placement,
     inner,
     refine,
-    view,
 )
+from .padding import unpadded_view
 
-# %% ../../../nbs/library/provenance/ledger/comparison.ipynb #7eb4449c
+# %% ../../../nbs/library/provenance/ledger/comparison.ipynb #3fb1e0bd
 FAINTEST = 1.0  # Grey levels of structure, below which a place counts as flat
 MIN_CORRELATION = 0.8
 MIN_CONTRAST = 0.3  # Of the record's. Fainter is a ghost laid over something else
 
 
-def _shared_structure(
+def _likeness(
     recorded: np.ndarray, seen: np.ndarray, shown: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    "Where the record has structure, and where the picture has the same."
+    "Where the record has structure, and how well the picture's correlates with it."
     old, new = structure(recorded, shown), structure(seen, shown)
     old_energy, new_energy, product = (
         local_mean(one, WINDOW, shown) for one in (old**2, new**2, old * new)
     )
     detailed = shown & (old_energy > FAINTEST**2)
-    alike = product > MIN_CORRELATION * np.sqrt(old_energy * new_energy)
-    return detailed, detailed & alike & (new_energy > MIN_CONTRAST**2 * old_energy)
+    counts = detailed & (new_energy > MIN_CONTRAST**2 * old_energy)
+    return detailed, counts * product / np.sqrt(old_energy * new_energy + 1e-6)
 
 # %% ../../../nbs/library/provenance/ledger/comparison.ipynb #2c2cece4
 _STIFFNESS = np.array([1e-5] * 4 + [1e-4] * 2 + [1e-3] * 3)  # For each of `_terms`
@@ -132,37 +132,12 @@ def _without_specks(mask: np.ndarray) -> np.ndarray:
     _, labels, sizes, _ = cv2.connectedComponentsWithStats(mask.astype(np.uint8))
     return mask & (sizes[:, cv2.CC_STAT_AREA].take(labels.astype(int)) >= 20)
 
-# %% ../../../nbs/library/provenance/ledger/comparison.ipynb #bfd2abde
-def _without_padding(
-    recorded: np.ndarray, seen: np.ndarray, shown: np.ndarray
-) -> np.ndarray:
-    "`shown`, less any plain surround that the record does not have."
-    rim = seen[shown & ~inner(shown, 1)]
-    if not len(rim):
-        return shown
-    colours, counts = np.unique(rim // 8, axis=0, return_counts=True)
-    plain = np.median(rim[(rim // 8 == colours[counts.argmax()]).all(1)], 0)
-    content = shown & (np.abs(seen - plain).max(-1) > 6)
-    if not content.any():
-        return shown
-    hull = np.zeros(shown.shape, np.uint8)
-    corners = cv2.convexHull(cv2.findNonZero(content.astype(np.uint8)))
-    cv2.fillConvexPoly(hull, corners, (1,))
-    around = shown & (hull == 0)
-    foreign = around & (np.abs(recorded - plain).max(-1) > 12)
-    return shown & inner(hull > 0, 1) if 2 * foreign.sum() > around.sum() else shown
-
-
-def _keeps_frame(placement: np.ndarray, picture: np.ndarray, shown: np.ndarray) -> bool:
-    "Whether the picture's corners are the thumbnail's, to within three pixels."
-    here, there = outline(placement, picture.shape), outline(np.eye(3), shown.shape)
-    return bool(np.abs(here[:, None] - there).max(-1).min(1).max() < 3)
-
-# %% ../../../nbs/library/provenance/ledger/comparison.ipynb #fe2f0988
+# %% ../../../nbs/library/provenance/ledger/comparison.ipynb #ad6c9e4e
 Match = Literal["ours", "altered", "copied"]
 MIN_EVIDENCE = 150  # Pixels of the thumbnail: about a hundredth of it
 MIN_KEPT = 0.4  # Of the record's structure. Look-alikes keep far less
-MAX_CHANGED = 0.65  # Of the area compared
+MAX_CHANGED, MUCH_CHANGED = 0.65, 0.2  # Of the area compared
+EXACT = 0.98  # A correlation that even a harsh JPEG keeps
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,19 +155,22 @@ class Comparison:
         "Higher for a closer match."
         return ("copied", "altered", "ours").index(self.status), self.kept
 
-# %% ../../../nbs/library/provenance/ledger/comparison.ipynb #aef5b23d
+# %% ../../../nbs/library/provenance/ledger/comparison.ipynb #78e85fa7
 def _judge(
     recorded: np.ndarray, seen: np.ndarray, shown: np.ndarray
 ) -> tuple[Match, float, np.ndarray]:
     "The status, the share of structure kept, and the changes, on the thumbnail."
     if shown.sum() < MIN_EVIDENCE:
         return "copied", 0.0, shown
-    detailed, shared = _shared_structure(recorded, seen, shown)
+    detailed, likeness = _likeness(recorded, seen, shown)
+    shared = likeness > MIN_CORRELATION
     if shared.sum() >= MIN_EVIDENCE:
         expected = _recoloured(recorded, seen, shown, shared)
         changed = _differences(expected, seen, shown, MAX_TINT)
-        kept = float((shared & ~changed).sum() / detailed.sum())
-        if kept < MIN_KEPT or changed.sum() > MAX_CHANGED * shown.sum():
+        left = likeness[shared & ~changed]
+        kept, lost = float(left.size / detailed.sum()), changed.sum() / shown.sum()
+        is_redrawn = lost > MUCH_CHANGED and 4 * (left > EXACT).sum() < left.size
+        if kept < MIN_KEPT or lost > MAX_CHANGED or is_redrawn:
             return "copied", kept, changed
         return "altered" if changed.any() else "ours", kept, changed
     if np.ptp(seen[shown], axis=1).max() <= 1:
@@ -213,14 +191,14 @@ def _busy_surroundings(picture: np.ndarray, compared: np.ndarray) -> np.ndarray 
     odd = np.abs(around - np.median(around, 0)).max(1) > 12
     return ~compared if odd.mean() > 0.1 else None
 
-# %% ../../../nbs/library/provenance/ledger/comparison.ipynb #55ee425c
+# %% ../../../nbs/library/provenance/ledger/comparison.ipynb #a5c9e301
 def _compare(sighted: Sighted, fingerprint: Fingerprint) -> Comparison:
     picture, thumbnail = sighted.picture, fingerprint.thumbnail
     recorded = thumbnail.astype(np.float32)
-    placement = refine(sighted, best_placement(sighted, fingerprint), thumbnail)
-    seen, shown = view(sighted, placement, thumbnail.shape)
-    if not _keeps_frame(placement, picture, shown):
-        shown = _without_padding(recorded, seen, shown)
+    placement = best_placement(sighted, fingerprint)
+    _, shown = unpadded_view(sighted, placement, recorded)
+    placement = refine(sighted, placement, thumbnail, within=shown)
+    seen, shown = unpadded_view(sighted, placement, recorded)
     status, kept, changed = _judge(recorded, seen, shown)
 
     def on_picture(mask: np.ndarray) -> np.ndarray:

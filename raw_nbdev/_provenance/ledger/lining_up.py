@@ -152,11 +152,16 @@ def view(
     halve = partial(cv2.resize, dsize=shape[1::-1], interpolation=cv2.INTER_AREA)
     return halve(pixels), inner(halve(covered) > 0.9, 1)
 
-# %% ../../../nbs/library/provenance/ledger/lining_up.ipynb #ce0f7493
+# %% ../../../nbs/library/provenance/ledger/lining_up.ipynb #70938285
 MAX_NUDGE = 4  # Pixels of the thumbnail
 
 
-def refine(seen: Sighted, placement: np.ndarray, thumbnail: np.ndarray) -> np.ndarray:
+def refine(
+    seen: Sighted,
+    placement: np.ndarray,
+    thumbnail: np.ndarray,
+    within: np.ndarray | bool = True,  # The thumbnail's pixels that have a say
+) -> np.ndarray:
     "`placement` after a small correction, if the two pictures plainly call for one."
     pixels, covered = view(seen, placement, thumbnail.shape)
     stop = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 12, 1e-3)
@@ -167,7 +172,7 @@ def refine(seen: Sighted, placement: np.ndarray, thumbnail: np.ndarray) -> np.nd
             np.eye(3, dtype=np.float32),
             cv2.MOTION_HOMOGRAPHY,
             stop,
-            inner(covered, 2).astype(np.uint8),
+            inner(covered & within, 2).astype(np.uint8),
             3,
         )
     except cv2.error:  # They have nothing in common
