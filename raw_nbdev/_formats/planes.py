@@ -62,7 +62,7 @@ class Planes(Frame):
         bands = [Image.fromarray(_repeated(one, stored[0].shape)) for one in stored]
         return Image.merge("YCbCr", bands)
 
-# %% ../../nbs/library/formats/planes.ipynb #043184a0
+# %% ../../nbs/library/formats/planes.ipynb #ff76d695
 def written_steps(stream: Stream) -> tuple[int, int]:
     """The pixels across and down to one chroma sample in a rewritten picture: the
     source's own if they can be written, and otherwise full resolution."""
@@ -86,6 +86,12 @@ def _samples(pixels: np.ndarray, across: int, down: int, depth: int = -1) -> np.
     return undone[::down, ::across]
 
 
+def _bands(picture: Image.Image, *names: str) -> list[np.ndarray]:
+    "These bands alone, which is quicker than copying all of them and splitting."
+    flat = (np.frombuffer(picture.tobytes("raw", name), np.uint8) for name in names)
+    return [band.reshape(picture.height, picture.width) for band in flat]
+
+
 def _to_rgb(y: np.ndarray, cb: np.ndarray, cr: np.ndarray) -> np.ndarray:
     return cv2.cvtColor(cv2.merge([y, cr, cb]), cv2.COLOR_YCrCb2RGB)
 
@@ -96,7 +102,7 @@ def _shrunk(plane: np.ndarray, height: int, width: int) -> np.ndarray:
         plane = cv2.resize(plane, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
     return cv2.resize(plane, (width, height), interpolation=cv2.INTER_AREA)
 
-# %% ../../nbs/library/formats/planes.ipynb #a56344bf
+# %% ../../nbs/library/formats/planes.ipynb #712863df
 class JpegFrame(Frame):
     "One YCbCr picture of a JPEG file, decoded when and as far as it is asked for."
 
@@ -114,24 +120,25 @@ class JpegFrame(Frame):
         stored = self.stream.height, self.stream.width
         return stored if self.orientation < 5 else stored[::-1]
 
-    def _decode(self, mode: str, scale: int = 1) -> np.ndarray:
+    def _decode(self, mode: str, scale: int = 1) -> Image.Image:
         picture, self._opened = self._opened or self.stream.open(), None
         width, height = (max(side // scale, 1) for side in picture.size)
         picture.draft(mode, (width, height))
-        return np.asarray(picture)
+        return picture
 
     @cached_property
     def pixels(self) -> np.ndarray:  # type: ignore[override]
-        return turn_upright(self._decode("RGB"), self.orientation)
+        return turn_upright(np.asarray(self._decode("RGB")), self.orientation)
 
     @cached_property
     def planes(self) -> list[np.ndarray]:
         "Upright Y, Cb and Cr, at the resolution at which they will be written."
         steps = written_steps(self.stream)
         if steps == (2, 2):
-            stored = [self._decode("L"), *cv2.split(self._decode("YCbCr", 2))[1:]]
+            halved = self._decode("YCbCr", 2)
+            stored = [*_bands(self._decode("L"), "L"), *_bands(halved, "Cb", "Cr")]
         else:
-            stored = list(cv2.split(self._decode("YCbCr")))
+            stored = _bands(self._decode("YCbCr"), "Y", "Cb", "Cr")
             if steps != (1, 1):
                 stored[1:] = (_samples(plane, *steps) for plane in stored[1:])
         return [turn_upright(plane, self.orientation) for plane in stored]
@@ -146,8 +153,8 @@ class JpegFrame(Frame):
             if one * height <= self.size[0] and one * width <= self.size[1]
             if all(-side % one <= side / 500 for side in self.size)
         )
-        upright = turn_upright(self._decode("RGB", scale), self.orientation)
-        return _shrunk(upright, height, width)
+        stored = np.asarray(self._decode("RGB", scale))
+        return _shrunk(turn_upright(stored, self.orientation), height, width)
 
     def reduced(self, size: tuple[int, int]) -> np.ndarray | None:
         "RGB averaged down to this `(height, width)`, if that is at most half its own."
@@ -161,7 +168,7 @@ class JpegFrame(Frame):
         height, width = self.size
         y, x = np.arange(height)[rows], np.arange(width)[columns]
         samples = (
-            plane[y * len(plane) // height][:, x * plane.shape[1] // width]
+            plane.take(y * len(plane) // height, 0).take(x * plane.shape[1] // width, 1)
             for plane in self.planes
         )
         return _to_rgb(*samples)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['crude_evidence', 'GlancingVerifier']
 
-# %% ../../nbs/library/keyed/glance.ipynb #c7123eb4
+# %% ../../nbs/library/keyed/glance.ipynb #57c424fc
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -14,16 +14,17 @@ from functools import lru_cache
 import cv2
 import numpy as np
 import torch
+from scipy import fft
 from torch import Tensor
 
 from .._images.tensors import to_uint8
 from .family import Lead
-from .fast_watermark import plane_detail, resample_pixels
+from .fast_watermark import fold_plane, plane_detail, resample_pixels
 from .maps import moving
 from .matcher import Matcher
 from .plan import CROPS, UNEDITED
 from .search import best_scores, fine_spectrum, read_lattice
-from .tile import BAND, TILE, correlate, fold, log_p_bound, working_size
+from .tile import BAND, TILE, log_p_bound, working_size
 from .verifier import KeyedVerifier
 from .views import Viewer
 from .visibility import YCBCR
@@ -78,7 +79,17 @@ def _likely_crops(spectrum: Tensor) -> Tensor:
     on_lattice = ((down @ excess) * across).sum(1)
     return CROPS[on_lattice.topk(3).indices]
 
-# %% ../../nbs/library/keyed/glance.ipynb #c63bd5de
+# %% ../../nbs/library/keyed/glance.ipynb #8de8b1b4
+_BAND = BAND.numpy()
+
+
+def _upright_scores(evidence: np.ndarray, signs: np.ndarray) -> np.ndarray:
+    "`correlate` for one map. On so small a map, torch's overhead would be most of it."
+    coefficients = fft.rfft2(fold_plane(evidence)) * _BAND
+    length = math.sqrt(np.vdot(coefficients, coefficients).real + 1e-20)
+    return fft.irfft2(coefficients * signs.conj()) * (TILE**2 / 2 / length)
+
+
 class GlancingVerifier(KeyedVerifier):
     "`KeyedVerifier`, which glances before it searches."
 
@@ -88,11 +99,11 @@ class GlancingVerifier(KeyedVerifier):
 
     def _glance(self, evidence: Tensor) -> tuple[float, float, np.ndarray]:
         "The logarithm of the glance's bound, its z, and the shift to the mark's plane."
-        coefficients = torch.fft.rfft2(fold(evidence)) * BAND
-        scores = correlate(coefficients, self.spectra[:1].cpu())
+        scores = _upright_scores(evidence.numpy(), self.spectra[0].cpu().numpy())
         z, (y, x) = float(scores.max()), divmod(int(scores.argmax()), TILE)
         return log_p_bound(z, TILE**2 / self.SHARE), z, moving(-x, -y)
 
+    @torch.inference_mode()
     def _sees_a_trace(self, evidence: Tensor) -> bool:
         with torch.autocast("cpu", enabled=False):
             spectrum = fine_spectrum(evidence[None], oversample=2)
