@@ -1,4 +1,4 @@
-"""Make the rendered site work with no network: its own KaTeX, and no web fonts."""
+"""Make the rendered site work with no network: its own KaTeX, and nothing fetched."""
 
 import os
 import re
@@ -19,6 +19,12 @@ FILES = "LICENSE", "katex.min.*", "contrib/auto-render.min.js", "fonts/*.woff2"
 
 KATEX_ON_THE_WEB = re.compile(r"https://cdn\.jsdelivr\.net/npm/katex@[^/]+/dist")
 WEB_FONT = re.compile(r"""@import (url\(["']?https:[^)]*\)|"https:[^"]*");""")
+# Quarto loads these wherever a cell's output is HTML, in case it is a live widget.
+# The site shows none: its sliders are those of tools/docs/sliders.py.
+WIDGET_SCRIPT = re.compile(
+    r'<script src="https://[^"]*/(jquery|requirejs|@jupyter-widgets)[@/][^>]*></script>'
+    r"|<script[^>]*>define\('jquery',[^<]*</script>"
+)
 
 
 def find_katex() -> Path:
@@ -41,6 +47,6 @@ def make_self_contained(katex: Path) -> None:
         shutil.copyfile(file, target)
     for page in SITE.rglob("*.html"):
         text = KATEX_ON_THE_WEB.sub(from_page(page, copy), page.read_text("utf-8"))
-        page.write_text(text, "utf-8")
+        page.write_text(WIDGET_SCRIPT.sub("", text), "utf-8")
     for sheet in SITE.rglob("*.css"):
         sheet.write_text(WEB_FONT.sub("", sheet.read_text("utf-8")), "utf-8")
