@@ -14,7 +14,7 @@ from scipy import fft
 from .maps import carry, moving
 from .tile import BAND, COLUMNS, RADIUS, ROWS, TILE
 
-# %% ../../nbs/library/keyed/alignment.ipynb #d545234b
+# %% ../../nbs/library/keyed/alignment.ipynb #90f28dd4
 _FINE = 8
 _SIDE = _FINE * TILE
 _ROWS, _COLUMNS, _RADIUS = ROWS.numpy(), COLUMNS.numpy(), RADIUS.numpy()
@@ -51,6 +51,8 @@ def fold_along(evidence: np.ndarray, to_mark: np.ndarray) -> np.ndarray:
     through a homography."""
     if not to_mark[[0, 1, 2, 2], [1, 0, 0, 1]].any():
         return _fold_upright(evidence, to_mark / to_mark[2, 2])
+    if not to_mark[[0, 1, 2, 2], [0, 1, 0, 1]].any():  # A quarter turn swaps x and y
+        return _fold_upright(evidence.T, to_mark[:, [1, 0, 2]] / to_mark[2, 2])
     places = _places(evidence.shape, to_mark).ravel()
     folded = np.bincount(places, evidence.ravel(), _SIDE**2).astype(np.float32)
     across = fft.rfft(folded.reshape(_SIDE, _SIDE))[:, : TILE // 2 + 1]

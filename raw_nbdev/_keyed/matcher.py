@@ -25,7 +25,7 @@ from .maps import centring, moving, orienting
 from .search import best_scores, fine_spectrum, read_lattice
 from .tile import BAND, correlate, log_p_bound
 
-# %% ../../nbs/library/keyed/matcher.ipynb #1a86800f
+# %% ../../nbs/library/keyed/matcher.ipynb #1e931d01
 @lru_cache(maxsize=4)  # Drawing one costs a fifth of a plain search
 def _template(signs: bytes, radius: float) -> Template:
     return Template(np.frombuffer(signs, np.complex64).reshape(BAND.shape), radius)
@@ -59,17 +59,15 @@ class Matcher:
             spectrum = fine_spectrum(torch.from_numpy(view.evidence)[None], 2)
         spectra = self.spectra[: family.orientations]
 
-        def read(geometries: Tensor) -> Tensor:
-            return read_lattice(spectrum, geometries)[0] * self.gains
+        readings = read_lattice(spectrum, family.geometries)[0].mul_(self.gains)
+        batches = readings.split(224 // len(spectra))  # To stay in the cache
+        scores = torch.cat([best_scores(some, spectra) for some in batches])
+        z, winner = float(scores.max()), int(scores.argmax())
 
-        batches = family.geometries.split(224 // len(spectra))  # To stay in the cache
-        scores = torch.cat([best_scores(read(some), spectra) for some in batches])
-        z, geometry = float(scores.max()), family.geometries[scores.argmax()]
-
-        shifts = correlate(read(geometry[None])[0], spectra).numpy()
+        shifts = correlate(readings[winner], spectra).numpy()
         turn, y, x = np.unravel_index(np.abs(shifts).argmax(), shifts.shape)
         linear = np.eye(3)
-        linear[:2, :2] = geometry.numpy().T
+        linear[:2, :2] = family.geometries[winner].numpy().T
         to_mark = orienting(int(turn)) @ moving(-int(x), -int(y)) @ linear
         return Lead(
             log_p_bound(z, family.tests / family.share),

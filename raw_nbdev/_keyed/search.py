@@ -61,10 +61,10 @@ def read_lattice(spectrum: Tensor, geometries: Tensor) -> Tensor:
     coefficients[..., _PLACES.to(spectrum.device)] = values
     return coefficients.unflatten(2, BAND.shape)
 
-# %% ../../nbs/12_search.ipynb #127cf9cb
+# %% ../../nbs/12_search.ipynb #70689082
 _SHIFTS = torch.arange(TILE // 2 + 1, **ON_CPU)
 _PHASES = 2 * math.pi / TILE * _SHIFTS[:, None] * _SHIFTS[1:25]
-_COSINES, _SINES = TILE * _PHASES.cos(), TILE * _PHASES.sin()
+_COSINES, _SINES = _PHASES.cos(), _PHASES.sin()
 
 
 def best_scores(coefficients: Tensor, spectra: Tensor) -> Tensor:
@@ -72,8 +72,9 @@ def best_scores(coefficients: Tensor, spectra: Tensor) -> Tensor:
     used = coefficients.flatten(0, -3)[..., 1:25].movedim(-1, 0).contiguous()
     keys = spectra[..., 1:25].movedim(-1, 0).conj().contiguous()
     length = torch.view_as_real(used).square().sum((0, 2, 3)).add(1e-20).sqrt()
-    columns = torch.fft.ifft(used[:, :, None] * keys[:, None]).flatten(1)
+    products = used[:, :, None] * keys[:, None]
+    columns = torch.fft.ifft(products, norm="forward").flatten(1)
     even = _COSINES.to(used.device) @ columns.real.contiguous()
     odd = _SINES.to(used.device) @ columns.imag.contiguous()
-    z = (even.abs_() + odd.abs_()).amax(0).view(len(length), -1).amax(1) / length
-    return z.view(coefficients.shape[:-2])
+    sizes = even.abs_().add_(odd.abs_()).view(len(_SHIFTS), len(length), -1)
+    return (sizes.amax(2).amax(0) / length).view(coefficients.shape[:-2])
