@@ -100,7 +100,7 @@ def read_message(
     "The message of a mark that was sighted in a `(3, H, W)` image, or None."
     return MessageReader(verifier).read(sighting, is_last=True)
 
-# %% ../../nbs/library/keyed/message.ipynb #587fa05b
+# %% ../../nbs/library/keyed/message.ipynb #dca7d193
 _SURE = 16  # The decoder fails about half of the time at 11, and hardly ever at 14
 
 
@@ -116,9 +116,11 @@ def shows_message(verifier: KeyedVerifier, evidence: Tensor, message: int) -> bo
     return bool((soft * expected.conj()).real.sum() / length >= _SURE)
 
 
-def would_read(verifier: KeyedVerifier, image: Tensor, message: int) -> bool:
-    "Whether a plain `detect` finds a `(3, H, W)` image's mark and lists this message."
-    sighting = verifier.locate(image, False, verifier.false_alarm)
+def would_read(
+    verifier: KeyedVerifier, image: Tensor, message: int, thorough: bool = False
+) -> bool:
+    "Whether `detect` finds a `(3, H, W)` image's mark and lists this message."
+    sighting = verifier.locate(image, thorough, verifier.false_alarm)
     if sighting.log_p > math.log(verifier.false_alarm):
         return False
     soft = soft_signs(sighting.coefficients, verifier.spectra[0])
@@ -126,6 +128,8 @@ def would_read(verifier: KeyedVerifier, image: Tensor, message: int) -> bool:
 
 
 def holds_message(verifier: KeyedVerifier, image: Tensor, message: int) -> bool:
-    "`would_read`, by the short cut where that is enough."
-    is_plain = shows_message(verifier, crude_evidence(image), message)
-    return is_plain or would_read(verifier, image, message)
+    "`would_read` for both searches, by the short cut where that is enough."
+    if shows_message(verifier, crude_evidence(image), message):
+        return True
+    searches = False, True
+    return all(would_read(verifier, image, message, thorough) for thorough in searches)
