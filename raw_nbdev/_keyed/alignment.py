@@ -36,6 +36,11 @@ def _waves(length: int, scale: float, shift: float, cycles: np.ndarray) -> np.nd
     return np.cos(phases) + 1j * np.sin(phases)
 
 
+def _is_upright(to_mark: np.ndarray) -> bool:
+    "Whether a homography only scales and shifts each axis."
+    return not (to_mark[0, 1] or to_mark[1, 0] or to_mark[2, :2].any())
+
+
 def _fold_upright(evidence: np.ndarray, to_mark: np.ndarray) -> np.ndarray:
     "A map that keeps rows and columns apart needs only two matrix products."
     height, width = evidence.shape
@@ -49,10 +54,10 @@ def _fold_upright(evidence: np.ndarray, to_mark: np.ndarray) -> np.ndarray:
 def fold_along(evidence: np.ndarray, to_mark: np.ndarray) -> np.ndarray:
     """The tile's `(TILE, TILE // 2 + 1)` coefficients in evidence, read
     through a homography."""
-    if not to_mark[[0, 1, 2, 2], [1, 0, 0, 1]].any():
+    if _is_upright(to_mark):
         return _fold_upright(evidence, to_mark / to_mark[2, 2])
-    if not to_mark[[0, 1, 2, 2], [0, 1, 0, 1]].any():  # A quarter turn swaps x and y
-        return _fold_upright(evidence.T, to_mark[:, [1, 0, 2]] / to_mark[2, 2])
+    if _is_upright(swapped := to_mark[:, [1, 0, 2]]):  # A quarter turn swaps x and y
+        return _fold_upright(evidence.T, swapped / swapped[2, 2])
     places = _places(evidence.shape, to_mark).ravel()
     folded = np.bincount(places, evidence.ravel(), _SIDE**2).astype(np.float32)
     across = fft.rfft(folded.reshape(_SIDE, _SIDE))[:, : TILE // 2 + 1]
