@@ -25,6 +25,7 @@ _BARS = 1.5, 5.0  # The lowest bar and the highest, in z
 _PATIENCE = 6  # Moments in a row that may count against a stretch before it ends
 
 _BY_CHANCE = 3.5  # About the best of a tile's 4,096 shifts, in an unmarked frame
+_BEYOND_CHANCE = 6  # Which that best reaches a few times in a million
 _ALIKE = 3.5  # A score that unrelated readings reach a few times in ten thousand
 
 
@@ -32,6 +33,7 @@ class _Reading(NamedTuple):
     moment: Moment
     coefficients: Tensor
     z: float
+    is_sure: bool = False  # Whether its still alone puts this mark beyond chance
 
 
 def _are_alike(one: Tensor, other: Tensor, tile: Tensor) -> bool:
@@ -73,8 +75,10 @@ class Trail:
             return held
         dragged = self._read_dragged(moment)
         tile = self.verifier.spectra[0].cpu()
-        is_ours = dragged.z > z and _are_alike(dragged.coefficients, self.total, tile)
-        return dragged if is_ours else held
+        matters = dragged.is_sure or dragged.z > z
+        if not (matters and _are_alike(dragged.coefficients, self.total, tile)):
+            return held
+        return dragged if dragged.z > z else held._replace(is_sure=dragged.is_sure)
 
     def _read_dragged(self, moment: Moment) -> _Reading:
         "The moment's still, rolled back from its best shift, and handicapped for it."
@@ -82,15 +86,19 @@ class Trail:
         scores = upright_scores(self.verifier, coefficients)
         row, column = divmod(int(scores.argmax()), TILE)
         roll_back = (2j * math.pi * (row * ROWS + column * COLUMNS) / TILE).exp()
-        z = float(scores.max()) - _BY_CHANCE
-        return _Reading(moment, coefficients * roll_back, z)
+        best = float(scores.max())
+        is_sure = best >= _BEYOND_CHANCE
+        return _Reading(moment, coefficients * roll_back, best - _BY_CHANCE, is_sure)
+
+    def _worth(self, reading: _Reading) -> float:
+        "Capped, so that one strong moment cannot carry a run of unmarked ones."
+        return self.bar if reading.is_sure else min(reading.z - self.bar, self.bar)
 
     def _weigh(self, reading: _Reading) -> None:
         if self.is_lost:
             return
         self.pending.append(reading)
-        # Capped, so that one strong moment cannot carry a run of unmarked ones
-        if sum(min(one.z - self.bar, self.bar) for one in self.pending) <= 0:
+        if sum(map(self._worth, self.pending)) <= 0:
             return
         for one in self.pending:
             self.total += one.coefficients
