@@ -89,8 +89,8 @@ def speed(pictures: list[Picture]) -> Rows:
     for mark, arrays in marks.items():
         for search, thorough in ("plain", False), ("thorough", True):
             images = [as_batch(array)[0] for array in arrays]
-            seen = [(one, verifier.locate(one, thorough)) for one in images]
-            reading = milliseconds(lambda pair: read_message(verifier, *pair), seen)
+            seen = [verifier.locate(one, thorough) for one in images]
+            reading = milliseconds(partial(read_message, verifier), seen)
             whole = milliseconds(partial(raw.detect, thorough=thorough), arrays)
             yield {
                 "mark": mark,

@@ -94,10 +94,8 @@ class MessageReader:
         return None
 
 
-def read_message(
-    verifier: KeyedVerifier, image: Tensor, sighting: Sighting
-) -> int | None:
-    "The message of a mark that was sighted in a `(3, H, W)` image, or None."
+def read_message(verifier: KeyedVerifier, sighting: Sighting) -> int | None:
+    "The message of a mark that was sighted in an image, or None."
     return MessageReader(verifier).read(sighting, is_last=True)
 
 # %% ../../nbs/library/keyed/message.ipynb #dca7d193

@@ -89,7 +89,7 @@ def _judge(key: Key, best: Finding, level: float, tries: int = 1) -> Finding:
     detection = Detection(p_value <= level, best.detection.score, p_value)
     if detection and best.sighting:
         verifier = cast(KeyedVerifier, key.verifier)
-        message = read_message(verifier, best.image, best.sighting)
+        message = read_message(verifier, best.sighting)
         detection = replace(detection, region=best.sighting.region, message=message)
     return replace(best, detection=detection)
 

@@ -41,7 +41,7 @@ def message_in(key: Key, image: Tensor) -> int | None:
     if not key.carries_messages:
         return None
     verifier = cast(KeyedVerifier, key.verifier)
-    return read_message(verifier, image, verifier.locate(image, thorough=False))
+    return read_message(verifier, verifier.locate(image, thorough=False))
 
 
 def reads_as(key: Key, image: Tensor, message: int | None) -> bool:

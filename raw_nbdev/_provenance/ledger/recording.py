@@ -89,13 +89,12 @@ def _place_in_clip(verifier: KeyedVerifier, clip: MarkedClip) -> np.ndarray:
     footage that was marked before, so the evidence of older frames fades."""
     evidence, best = None, None
     for still in itertools.islice(_stills(clip), 0, None, 3):
-        image = as_batch(still)[0]
-        more = verifier.evidence(image)
+        more = verifier.evidence(as_batch(still)[0])
         evidence = more if evidence is None else 0.9 * evidence + more
         sighting = verifier.sight(evidence, still.shape[:2])
         if sighting.log_p > math.log(verifier.false_alarm):
             continue
-        message = read_message(verifier, image, sighting)
+        message = read_message(verifier, sighting)
         if message == clip.message:
             return sighting.to_mark
         if message is None and (best is None or sighting.z > best.z):
