@@ -1,6 +1,7 @@
 # Every target sets up what it needs in $(VENV), and keeps the torch that is already there.
 PYTHON ?= python3
 VENV ?= .venv
+SEED ?= 0
 PY = $(VENV)/bin/python
 PIP = $(PY) -m pip install --quiet --disable-pip-version-check
 METADATA = settings.ini setup.py pyproject.toml
@@ -41,11 +42,11 @@ demo: $(VENV)/.base ## Mark an image, edit it and find the mark again
 lab: $(VENV)/.lab ## Open the first lesson in JupyterLab
 	$(PY) -m jupyterlab --allow-root $(LAB_OPTIONS) --ServerApp.root_dir=. nbs/01_problem.ipynb
 
-test: $(VENV)/.dev ## Run every notebook, or those in NBS, in a fresh kernel
-	$(PY) -m tools.run_notebooks $(NBS)
+test: $(VENV)/.dev ## Run every notebook, or those in NBS, in a fresh kernel; SEED picks other keys
+	$(PY) -m tools.run_notebooks --seed $(SEED) $(NBS)
 
 test-all: $(VENV)/.all ## The same with the slow cells, which need the network, every extra and what CONTRIBUTING.md lists
-	$(PY) -m tools.run_notebooks --slow $(NBS)
+	$(PY) -m tools.run_notebooks --slow --seed $(SEED) $(NBS)
 
 test-install: dist ## Try the wheel in a clean environment; PINS="torch==2.2.2 ..." chooses versions
 	PYTHON=$(PYTHON) bash tools/try_install.sh $(PINS)

@@ -21,7 +21,9 @@ from tools.project import ROOT, notebooks
 NEEDS_CHECKOUT = re.compile(r"from (benchmarks|tools)\b")
 
 
-def run(path: Path, slow: bool, alone: bool, save: bool) -> tuple[float, str]:
+def run(
+    path: Path, slow: bool, alone: bool, save: bool, seed: int
+) -> tuple[float, str]:
     "Execute one notebook; return the seconds it took and what went wrong, if anything."
     start = time.monotonic()
     notebook = nbformat.read(path, as_version=4)
@@ -34,7 +36,7 @@ def run(path: Path, slow: bool, alone: bool, save: bool) -> tuple[float, str]:
         tempfile.TemporaryDirectory() as sockets,
         tempfile.TemporaryDirectory() as empty,
     ):
-        kernel = kernel_manager(sockets)
+        kernel = kernel_manager(sockets, f"{seed} {path.name}")
         client = NotebookClient(
             part,
             kernel,
@@ -80,6 +82,9 @@ def main() -> int:
         default=min(os.cpu_count() or 1, 4),
         help="notebooks at a time",
     )
+    parser.add_argument(
+        "--seed", type=int, default=0, help="choose other keys and random numbers"
+    )
     options = parser.parse_args()
 
     paths = options.paths or notebooks()
@@ -98,11 +103,15 @@ def main() -> int:
     else:
         os.environ["PYTHONPATH"] = str(ROOT)
     failed = 0
+    run_one = partial(
+        run,
+        slow=options.slow,
+        alone=options.alone,
+        save=options.save,
+        seed=options.seed,
+    )
     with ProcessPoolExecutor(workers) as pool:
-        outcomes = pool.map(
-            partial(run, slow=options.slow, alone=options.alone, save=options.save),
-            paths,
-        )
+        outcomes = pool.map(run_one, paths)
         for path, (seconds, problem) in zip(paths, outcomes, strict=True):
             print(
                 f"{'FAILED' if problem else 'ok':6} {seconds:4.0f} s  "
