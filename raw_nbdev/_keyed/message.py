@@ -12,6 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from .alignment import roll_back
 from .glance import crude_evidence
 from raw_nbdev._keyed.message_layer import (
     CANDIDATES,
@@ -106,9 +107,8 @@ def shows_message(verifier: KeyedVerifier, evidence: Tensor, message: int) -> bo
     "Whether this message's layer is beyond doubt in an image's `crude_evidence`."
     tile = verifier.spectra[0].cpu()
     coefficients = torch.fft.rfft2(fold(evidence)) * BAND
-    row, column = divmod(int(correlate(coefficients, tile[None]).argmax()), TILE)
-    unshift = torch.exp(2j * math.pi * (ROWS * row + COLUMNS * column) / TILE)
-    soft = soft_signs(coefficients * unshift, tile)
+    scores = correlate(coefficients, tile[None])
+    soft = soft_signs(roll_back(coefficients, scores), tile)
     expected = message_signs(secret_of(verifier), message)
     length = math.sqrt((np.abs(soft) ** 2).sum()) + 1e-30
     return bool((soft * expected.conj()).real.sum() / length >= _SURE)

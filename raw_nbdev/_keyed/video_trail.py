@@ -6,16 +6,15 @@
 __all__ = ['Trail']
 
 # %% ../../nbs/library/keyed/video_trail.ipynb #b0ca1c73
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from torch import Tensor
 
+from .alignment import roll_back
 from .message import soft_signs
 from .sighting import Sighting
-from .tile import COLUMNS, ROWS, TILE
 from .verifier import KeyedVerifier
 from .video_moments import Moment
 from .video_window import upright_scores
@@ -84,11 +83,8 @@ class Trail:
         "The moment's still, rolled back from its best shift, and handicapped for it."
         coefficients = self.verifier.read(moment.still, self.sighting)
         scores = upright_scores(self.verifier, coefficients)
-        row, column = divmod(int(scores.argmax()), TILE)
-        roll_back = (2j * math.pi * (row * ROWS + column * COLUMNS) / TILE).exp()
-        best = float(scores.max())
-        is_sure = best >= _BEYOND_CHANCE
-        return _Reading(moment, coefficients * roll_back, best - _BY_CHANCE, is_sure)
+        best, rolled = float(scores.max()), roll_back(coefficients, scores)
+        return _Reading(moment, rolled, best - _BY_CHANCE, best >= _BEYOND_CHANCE)
 
     def _worth(self, reading: _Reading) -> float:
         "Capped, so that one strong moment cannot carry a run of unmarked ones."
