@@ -12,13 +12,13 @@ from ipykernel.kernelapp import IPKernelApp
 from jupyter_client import AsyncKernelManager
 from jupyter_client.provisioning import LocalProvisioner
 
-from tools.chance import repeat_draws
-
 PRELOADED = ["tools.kernels", "nbclient", "nbdev.test", "nbdev.clean"]
-PRELOADED += ["torch", "cv2", "scipy.stats", "seaborn"]
+PRELOADED += ["torch", "cv2", "scipy.stats", "seaborn", "tools.chance"]
 
 
 def _serve(connection_file: str, folder: str, seed: str) -> None:
+    from tools.chance import repeat_draws  # Here, or the runner too would import torch
+
     os.setsid()  # As Jupyter does, so that whatever the kernel starts ends with it
     os.chdir(folder)
     repeat_draws(seed)
