@@ -145,15 +145,15 @@ class _Box(NamedTuple):
 
 _PARTS = {
     "embedding": _Box(2.3, 7.9, 3.5, "add an invisible mark"),
-    "attacks": _Box(8.4, 10, 2.1, "edit it"),
+    "attacks": _Box(8.4, 10, 2.1, "edit the image"),
     "key": _Box(4.75, 6.15, 2.1, "the secret"),
     "training": _Box(6.4, 7.9, 2.1, "learn both"),
-    "message": _Box(2.3, 3.9, 2.1, "64 bits", in_paper=False),
-    "ledger": _Box(0, 1.6, 2.1, "who made it", in_paper=False),
+    "message": _Box(2.3, 3.9, 2.1, "a number", in_paper=False),
+    "ledger": _Box(0, 1.6, 2.1, "keep records", in_paper=False),
     "verifier": _Box(5.3, 10, 0.5, "give a score", height=1.4),
     "front end": _Box(8.4, 9.85, 0.5, "filter", in_paper=False),
     "search": _Box(7.05, 8.15, 0.5, "align", in_paper=False),
-    "smoothing": _Box(3.2, 4.95, 0.5, "vote in noise"),
+    "smoothing": _Box(3.2, 4.95, 0.5, "average in noise"),
     "test": _Box(1.45, 2.85, 0.5, "threshold"),
 }
 _STAGES = {
@@ -161,23 +161,23 @@ _STAGES = {
     "marked\nimage": (9.2, 3.5),
     "verdict": (0.5, 0.5),
 }
-_ARROWS = [  # From (x, y) to (x, y)
-    (1.55, 3.5, 2.3, 3.5),  # The image's way: along the top,
-    (7.9, 3.5, 8.6, 3.5),
-    (9.2, 3.1, 9.2, 2.5),  # down the right side,
-    (9.2, 1.7, 9.2, 1.2),
-    (8.4, 0.5, 8.15, 0.5),  # and back along the bottom
-    (5.3, 0.5, 4.95, 0.5),
-    (3.2, 0.5, 2.85, 0.5),
-    (1.45, 0.5, 1.05, 0.5),
-    (5.6, 2.5, 5.6, 3.1),  # The key serves both sides,
-    (5.6, 1.7, 5.6, 1.2),
-    (7.15, 2.5, 7.15, 3.1),  # and training shapes both
-    (7.15, 1.7, 7.15, 1.2),
-    (1.6, 2.1, 2.3, 2.1),  # The ledger issues a message and is asked about it
-    (3.1, 2.5, 3.1, 3.1),
-    (0.5, 0.75, 0.5, 1.7),
-]
+_ARROWS = {  # The arrows that are drawn with each box, from (x, y) to (x, y)
+    "embedding": [(1.55, 3.5, 2.3, 3.5), (7.9, 3.5, 8.6, 3.5)],
+    "attacks": [(9.2, 3.1, 9.2, 2.5), (9.2, 1.7, 9.2, 1.2)],
+    "key": [(5.6, 2.5, 5.6, 3.1), (5.6, 1.7, 5.6, 1.2)],
+    "training": [(7.15, 2.5, 7.15, 3.1), (7.15, 1.7, 7.15, 1.2)],
+    "message": [(3.1, 2.5, 3.1, 3.1)],
+    "ledger": [(1.6, 2.1, 2.3, 2.1), (0.5, 0.75, 0.5, 1.7)],
+    "verifier": [(5.3, 0.5, 2.85, 0.5)],  # Smoothing's box lies over this one
+    "front end": [(8.4, 0.5, 8.15, 0.5)],
+    "smoothing": [(5.3, 0.5, 4.95, 0.5)],
+    "test": [(1.45, 0.5, 1.05, 0.5)],
+}
+_RECIPE_PARTS = {
+    None: list(_PARTS),
+    "paper": [name for name, box in _PARTS.items() if box.in_paper],
+    "default": [name for name in _PARTS if name != "smoothing"],
+}
 
 # %% ../nbs/library/figures.ipynb #576fd7c5
 _CENTRED = {"ha": "center", "va": "center", "family": "DejaVu Sans"}
@@ -199,7 +199,7 @@ def _show_diagram(axes: Any) -> None:
     _display(small.getvalue())
 
 # %% ../nbs/library/figures.ipynb #aac08497
-def _draw_box(axes: Any, name: str, box: _Box, lit: bool) -> None:
+def _draw_box(axes: Any, name: str, box: _Box, lit: bool, words_at: float) -> None:
     patches = require("matplotlib.patches", "lessons")
     outline = patches.FancyBboxPatch(
         (box.left, box.row - box.height / 2),
@@ -212,35 +212,42 @@ def _draw_box(axes: Any, name: str, box: _Box, lit: bool) -> None:
         linestyle="-" if box.in_paper else (0, (3, 2)),
     )
     axes.add_patch(outline)
-    # The verifier holds two boxes, so its words stand to their left.
-    middle = box.left + 0.9 if name == "verifier" else (box.left + box.right) / 2
     weight = "bold" if lit else "normal"
     axes.text(
-        middle,
+        words_at,
         box.row + (0.14 if box.note else 0),
         name,
         size=11,
         weight=weight,
         **_CENTRED,
     )
-    axes.text(middle, box.row - 0.19, box.note, size=9, color="#495057", **_CENTRED)
+    axes.text(words_at, box.row - 0.19, box.note, size=9, color="#495057", **_CENTRED)
 
 # %% ../nbs/library/figures.ipynb #cb606db6
 def method_diagram(
     lit: str | Sequence[str] = (),  # Name of the box to light, or several names
+    # "paper" or "default", to draw only that recipe's boxes. By default both are
+    # drawn, and the additions to the paper's are dashed
+    recipe: str | None = None,
 ) -> None:
-    "Display the whole method. Dashed parts are additions to the paper's."
-    lit = [lit] if isinstance(lit, str) else list(lit)
-    if unknown := [name for name in lit if name not in _PARTS]:
-        choices = ", ".join(_PARTS)
+    "Display the method as a flow chart."
+    if recipe not in _RECIPE_PARTS:
+        raise ValueError(f"recipe must be 'paper', 'default' or None; got {recipe!r}.")
+    lit, parts = [lit] if isinstance(lit, str) else list(lit), _RECIPE_PARTS[recipe]
+    if unknown := [name for name in lit if name not in parts]:
+        choices = ", ".join(parts)
         raise ValueError(f"There is no part {unknown[0]!r}. Choose from: {choices}.")
     axes = _canvas()
-    for name, box in _PARTS.items():
-        _draw_box(axes, name, box, name in lit)
+    for name in parts:
+        box = _PARTS[name]._replace(in_paper=True) if recipe else _PARTS[name]
+        holds_boxes = name == "verifier" and "search" in parts
+        words_at = box.left + 0.9 if holds_boxes else (box.left + box.right) / 2
+        _draw_box(axes, name, box, name in lit, words_at)
+        for x, y, to_x, to_y in _ARROWS.get(name, []):
+            # At the boxes' own depth, so that a later box covers an earlier arrow
+            axes.annotate("", (to_x, to_y), (x, y), arrowprops=_ARROW, zorder=1)
     for name, (x, y) in _STAGES.items():
         axes.text(x, y, name, size=11, **_CENTRED)
-    for x, y, to_x, to_y in _ARROWS:
-        axes.annotate("", (to_x, to_y), (x, y), arrowprops=_ARROW)
     _show_diagram(axes)
 
 # %% ../nbs/library/figures.ipynb #051a3a42
@@ -262,7 +269,8 @@ def field_map() -> None:
     axes = _canvas()
     for place, (stage, (action, methods)) in enumerate(_FIELD.items()):
         middle = 2 * place + 1
-        _draw_box(axes, stage, _Box(middle - 0.75, middle + 0.75, 3), stage == "pixels")
+        box = _Box(middle - 0.75, middle + 0.75, 3)
+        _draw_box(axes, stage, box, stage == "pixels", middle)
         axes.text(middle, 2.15, action, size=10, color="#495057", **_CENTRED)
         axes.text(middle, 1.6, methods, size=10, **_CENTRED | {"va": "top"})
         if place:
