@@ -54,6 +54,7 @@ class PatternWatermark(Watermark):
             self.u.clamp_(-1, 1)
             self.v.clamp_(-1, 1)
             rms = self.pattern().square().mean().sqrt()
+            # How many times too strong the mark is, or 1 if it is within the limit
             excess = (rms * 10 ** (self.min_psnr / 20)).clamp(min=1)
             self.u.div_(excess)
             self.v.div_(excess)
