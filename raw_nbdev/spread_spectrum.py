@@ -17,6 +17,16 @@ from PIL import Image
 from safetensors.numpy import load_file
 from scipy import fft, special
 
+# %% ../nbs/10_keys.ipynb #b8e45bbb
+TILE, BAND_LIMITS = 64, (2.1, 24.2)
+ROWS, COLUMNS = np.meshgrid(
+    fft.fftfreq(TILE, 1 / TILE).astype(np.float32),  # 0, 1, ..., 31, -32, ..., -1
+    np.arange(TILE // 2 + 1, dtype=np.float32),  # 0, 1, ..., 32
+    indexing="ij",
+)
+RADIUS = np.hypot(ROWS, COLUMNS)
+BAND = (BAND_LIMITS[0] < RADIUS) & (BAND_LIMITS[1] > RADIUS) & (ROWS * COLUMNS != 0)
+
 # %% ../nbs/10_keys.ipynb #3b42abeb
 def secret_of(
     raw: Any,  # A `RAW` key of the default recipe
@@ -28,16 +38,6 @@ def secret_of(
     if "watermark.secret" not in arrays:
         raise ValueError("Only a key of the default recipe has a secret.")
     return arrays["watermark.secret"].tobytes()
-
-# %% ../nbs/10_keys.ipynb #b8e45bbb
-TILE, BAND_LIMITS = 64, (2.1, 24.2)
-ROWS, COLUMNS = np.meshgrid(
-    fft.fftfreq(TILE, 1 / TILE).astype(np.float32),  # 0, 1, ..., 31, -32, ..., -1
-    np.arange(TILE // 2 + 1, dtype=np.float32),  # 0, 1, ..., 32
-    indexing="ij",
-)
-RADIUS = np.hypot(ROWS, COLUMNS)
-BAND = (BAND_LIMITS[0] < RADIUS) & (BAND_LIMITS[1] > RADIUS) & (ROWS * COLUMNS != 0)
 
 # %% ../nbs/10_keys.ipynb #e9d94f5f
 def key_signs(
@@ -232,8 +232,9 @@ def estimate_tile(
     mask: np.ndarray | float = 1,  # The mark's amplitude at each pixel, if it is known
 ) -> np.ndarray:
     "The tile that, repeated and multiplied by `mask`, best fits a plane's detail."
-    whitened = detail(plane, blur=2)
+    whitened = detail(plane, blur=2)  # A wider blur keeps more of the coarse part
     weights = 1 / (cv2.GaussianBlur(whitened**2, (0, 0), 0.7) + 0.2)
+    # The average of whitened / mask, each counted weights * mask**2 times
     average = fold(weights * mask * whitened) / fold(weights * mask**2)
     return fft.irfft2(fft.rfft2(average) * BAND)
 
