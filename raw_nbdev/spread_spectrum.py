@@ -233,8 +233,7 @@ def estimate_tile(
 ) -> np.ndarray:
     "The tile that, repeated and multiplied by `mask`, best fits a plane's detail."
     whitened = detail(plane, blur=2)  # A wider blur keeps more of the coarse part
-    weights = 1 / (cv2.GaussianBlur(whitened**2, (0, 0), 0.7) + 0.2)
-    # The average of whitened / mask, each counted weights * mask**2 times
+    weights = 1 / (cv2.GaussianBlur(whitened**2, (0, 0), 0.7) + 0.2)  # 1 / variance
     average = fold(weights * mask * whitened) / fold(weights * mask**2)
     return fft.irfft2(fft.rfft2(average) * BAND)
 
